@@ -11,6 +11,7 @@ import numpy as np
 # So an offset is negligible if it is under both this share of full scale and the noise in pauses.
 _MOST_NEGLIGIBLE = 0.002
 _PAUSE_SHARE = 0.25  # of the windows, the quietest first
+_PAUSE_RANGE = 10  # in power, above the quieter of those
 _ROUNDING = 1.5 / 32768  # a level within this of zero is the last bit of a 16-bit sample
 _WINDOW_S = 0.05
 _SHORTEST_SILENCE_S = 0.02  # under a frame's length, and over that of any clipped peak
@@ -43,16 +44,26 @@ class OffsetMeter:
             return _commonest(levels) if len(levels) else None
         # Measured in the pauses, since a voice or a breath has a mean of its own.
         variances = np.concatenate(self._variances)
-        pauses = np.argsort(variances)[: math.ceil(_PAUSE_SHARE * len(variances))]
-        estimate = float(np.median(means[pauses]))
+        pauses = _pauses(variances)
         noise = math.sqrt(variances[pauses].mean())
+        overall = float(np.median(means))
+        has_pauses = noise <= _MOST_NEGLIGIBLE * full_scale
+        estimate = float(np.median(means[pauses])) if has_pauses else overall
         negligible = min(_MOST_NEGLIGIBLE * full_scale, noise)
         negligible = max(negligible, _ROUNDING * full_scale)
         if not len(levels):
-            return estimate if abs(estimate) > negligible else None
+            is_everywhere = min(abs(estimate), abs(overall)) > negligible
+            return estimate if is_everywhere else None
         # Digital silence that lies at the offset tells its exact value.
         level = _commonest(levels)
         return level if abs(estimate - level) <= negligible else estimate
+
+
+def _pauses(variances: np.ndarray) -> np.ndarray:
+    """The quietest windows, less the soft speech that is among them when pauses are few."""
+    quietest = np.argsort(variances)[: math.ceil(_PAUSE_SHARE * len(variances))]
+    floor = np.quantile(variances[quietest], 0.25, method="higher")
+    return quietest[variances[quietest] <= _PAUSE_RANGE * floor]
 
 
 @cache

@@ -62,6 +62,15 @@ def test_a_voice_with_a_mean_of_its_own_is_no_offset():
     np.testing.assert_array_equal(Audio(samples, 8000).centred().samples, samples)
 
 
+@pytest.mark.parametrize("pause_s", [0, 0.2])
+def test_soft_speech_is_not_taken_for_a_pause(pause_s):
+    pause = np.random.default_rng(0).normal(0, 0.0005, round(8000 * pause_s))
+    loud = tone(seconds=1.5).samples
+    soft = 0.004 * loud[:3200] / loud.std() + 0.005
+    samples = np.concatenate([pause, soft, loud]).astype(np.float32)
+    np.testing.assert_array_equal(Audio(samples, 8000).centred().samples, samples)
+
+
 def test_an_offset_is_removed_from_a_quiet_recording_though_it_is_small():
     noise = np.random.default_rng(0).normal(0, 0.0005, 8000).astype(np.float32)
     assert abs(Audio(noise + np.float32(0.001), 8000).centred().samples.mean()) < 1e-4
