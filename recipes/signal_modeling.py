@@ -1,38 +1,54 @@
 """Nossair, Silsbee and Zahorian (1995): signal modelling enhancements."""
 
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 
 from asr.experiment.config import Config
-from asr.experiment.recipe import Claim, Curves, Plan, Plot, Setup, Table, cells
+from asr.experiment.recipe import Claim, Curves, Plan, Plot, Relation, Setup, Table, cells
 
 NOISY = "white@10"
-BASIS, DILATION = "dynamics=basis", "features.dilation_bins=3"
+BASIS = "dynamics=basis"
+DILATED = (BASIS, "features.dilation_bins=3")
+SHORT = (*DILATED, "features.window_ms=10", "features.hop_ms=3")
+# A 10 ms window fits a 256-point FFT, whose three bins are twice as wide as those of the others.
 CONFIGURATIONS = {
     "1 delta cepstra": ("streams.experts=[raw-d]",),
     "2 basis vectors": (BASIS,),
-    "3 with dilation": (BASIS, DILATION),
-    "4 short frames": (BASIS, DILATION, "features.window_ms=10", "features.hop_ms=3"),
+    "3 with dilation": DILATED,
+    "4 short frames": (*SHORT, "features.min_fft=512"),
+    "4 with wider dilation": SHORT,
 }
-PRINTED = ((64.3, 61.3, 38.5), (79.4, 69.0, 48.4), (79.2, 69.2, 52.3), (79.7, 71.0, 54.5))
+PRINTED = {
+    "1 delta cepstra": (64.3, 61.3, 38.5),
+    "2 basis vectors": (79.4, 69.0, 48.4),
+    "3 with dilation": (79.2, 69.2, 52.3),
+    "4 short frames": (79.7, 71.0, 54.5),
+}
 
-# A segment's own frame is wanted, so the basis expansion does not thin the frames.
-VOWELS = [
-    Setup(name, (*overrides, *["dynamics.hop_ms=null"] * (BASIS in overrides)), task="vowels")
-    for name, overrides in CONFIGURATIONS.items()
-]
-WORDS = [Setup(name, (*overrides, "normalize=cms")) for name, overrides in CONFIGURATIONS.items()]
-COMBINED = Setup("4 as three streams", (*WORDS[3].overrides, "streams=full_combination"))
+
+def _vowels(name: str) -> Setup:
+    overrides = CONFIGURATIONS[name]
+    if BASIS in overrides:  # a segment's own frame is wanted, so the frames are not thinned
+        overrides = (*overrides, "dynamics.hop_ms=null")
+    return Setup(name, overrides, task="vowels")
+
+
+VOWELS = list(map(_vowels, CONFIGURATIONS))
+DELTAS, BASES, DILATION, SHORT_FRAMES, WIDER_DILATION = VOWELS
+WORDS = [Setup(name, (*CONFIGURATIONS[name], "normalize=cms")) for name in PRINTED]
+PLAIN_WORDS, *_, ENHANCED_WORDS = WORDS
+COMBINED = Setup("4 as three streams", (*ENHANCED_WORDS.overrides, "streams=full_combination"))
 
 TABLE_1 = Table(
     "table1",
     "Table 1: vowel classification",
     VOWELS,
     ("train", "clean", NOISY),
-    dict(zip(CONFIGURATIONS, PRINTED)),
+    dict(PRINTED),
 )
 CONTINUOUS = Table(
     "continuous",
-    "Beyond the paper: the same features in the recogniser",
+    "Beyond the paper: the same features in the recogniser, with CMS",
     (*WORDS, COMBINED),
     ("clean", NOISY),
 )
@@ -49,36 +65,37 @@ PLOT = Plot(
 )
 
 
-def _better(text: str, setup: Setup, other: Setup, *conditions: str) -> Claim:
-    return Claim(text, cells(setup, *conditions), "lower", cells(other, *conditions))
+def _claim(
+    text: str, setup: Setup, relation: Relation, other: Setup, condition: str, section: str = "§4"
+) -> Claim:
+    claim = Claim(text, cells(setup, condition), relation, cells(other, condition), section=section)
+    if setup.task != "vowels" or setup.name not in PRINTED:
+        return claim
+    column = list(TABLE_1.conditions).index(condition)
+    errors = 100 - PRINTED[setup.name][column], 100 - PRINTED[other.name][column]
+    return replace(claim, printed=errors)
 
 
-CLAIMS = (
-    _better("Basis vectors beat delta cepstra on clean vowels", VOWELS[1], VOWELS[0], "clean"),
-    _better("Basis vectors beat delta cepstra in noise", VOWELS[1], VOWELS[0], NOISY),
-    _better("Dilation helps in noise", VOWELS[2], VOWELS[1], NOISY),
-    Claim(
-        "Dilation costs nothing on clean vowels", cells(VOWELS[1]), "not_lower", cells(VOWELS[2])
-    ),
-    _better("Short dense frames help on clean vowels", VOWELS[3], VOWELS[2], "clean"),
-    _better("Short dense frames help in noise", VOWELS[3], VOWELS[2], NOISY),
-)
-BEYOND = (
-    _better(
-        "Beyond the paper: the enhancements help the recogniser on clean speech",
-        WORDS[3],
-        WORDS[0],
-        "clean",
-    ),
-    _better("Beyond the paper: they help it in noise", WORDS[3], WORDS[0], NOISY),
-    _better(
-        "Beyond the paper: they do better still as combined streams",
-        COMBINED,
-        WORDS[3],
-        "clean",
-        NOISY,
-    ),
-)
+def _claims_on_vowels() -> Iterator[Claim]:
+    for where, heard in (("on clean vowels", "clean"), ("in noise", NOISY)):
+        text = f"The enhancements together beat delta cepstra {where}"
+        claim = _claim(text, SHORT_FRAMES, "lower", DELTAS, heard, "§1")
+        yield replace(claim, is_main=heard == "clean")
+        yield _claim(f"Basis vectors beat delta cepstra {where}", BASES, "lower", DELTAS, heard)
+        yield _claim(f"Short dense frames help {where}", SHORT_FRAMES, "lower", DILATION, heard)
+        text = f"With the wider dilation, short dense frames help {where}"
+        yield _claim(text, WIDER_DILATION, "lower", DILATION, heard)
+    yield _claim("Dilation costs nothing on clean vowels", DILATION, "not_higher", BASES, "clean")
+    yield _claim("Dilation helps in noise", DILATION, "lower", BASES, NOISY)
+
+
+def _claims_on_words() -> Iterator[Claim]:
+    section = "future work in §5"
+    for where, heard in (("on clean words", "clean"), ("on words in noise", NOISY)):
+        text = f"The enhancements help the recogniser {where}"
+        yield _claim(text, ENHANCED_WORDS, "lower", PLAIN_WORDS, heard, section)
+        text = f"Combining their streams helps further {where}"
+        yield _claim(text, COMBINED, "lower", ENHANCED_WORDS, heard, section)
 
 
 @dataclass(frozen=True)
@@ -88,6 +105,7 @@ class SignalModeling:
     def plan(self, config: Config) -> Plan:
         title = "Signal modelling (Nossair, Silsbee and Zahorian, 1995)"
         if not self.vowels:
-            return Plan(title, COMBINED, [CONTINUOUS], BEYOND)
+            return Plan(title, COMBINED, [CONTINUOUS], list(_claims_on_words()))
         notes = ["The paper's figures are for TIMIT's 16 vowels."]
-        return Plan(title, COMBINED, [TABLE_1, CONTINUOUS], CLAIMS + BEYOND, [PLOT], notes=notes)
+        claims = [*_claims_on_vowels(), *_claims_on_words()]
+        return Plan(title, COMBINED, [TABLE_1, CONTINUOUS], claims, [PLOT], notes=notes)

@@ -11,11 +11,13 @@ from typing import NamedTuple, get_args
 
 from asr.cli.status import SUCCESS
 from asr.corpus.words import Case
-from asr.errors import WARNING, log_warnings
+from asr.errors import WARNING, AsrError, log_warnings
 from asr.report.tables import confusions_grid
 from asr.report.terminal import print_grid, print_results
-from asr.scoring import Row, Score, paired_p
-from asr.scoring.comparison import Comparison
+from asr.scoring import Row, Score
+from asr.scoring.blocks import Blocks
+from asr.scoring.comparison import Comparison, read_speakers
+from asr.scoring.contrasts import Contrast, compare_rates
 from asr.scoring.results import Metric
 
 log = logging.getLogger(__name__)
@@ -25,6 +27,7 @@ class _Scored(NamedTuple):
     score: Score
     row: Row
     notes: list[str]
+    blocks: Blocks
 
 
 def score(arguments: Sequence[str]) -> int:
@@ -51,7 +54,12 @@ def score(arguments: Sequence[str]) -> int:
         "--keep-case", dest="case", action="store_const", const="keep", help="as --case keep"
     )
     parser.add_argument("--strip-punctuation", action="store_true", help="compare bare words")
+    parser.add_argument(
+        "--speakers", type=Path, metavar="UTT2SPK", help="resample speakers, not utterances"
+    )
     args = parser.parse_intermixed_args(arguments)
+    if args.speakers and args.no_ids:
+        raise AsrError("--speakers goes by id, so it does not go with --no-ids.")
     comparison = Comparison(
         unit=args.unit,
         case=args.case,
@@ -60,8 +68,8 @@ def score(arguments: Sequence[str]) -> int:
         costs=args.costs,
         encoding=args.encoding,
     )
-    first = _score_file(comparison, args.ref, args.hyp)
-    second = _score_file(comparison, args.ref, args.hyp2) if args.hyp2 else None
+    first = _score_file(comparison, args.ref, args.hyp, args.speakers)
+    second = _score_file(comparison, args.ref, args.hyp2, args.speakers) if args.hyp2 else None
     notes = list(dict.fromkeys(first.notes + (second.notes if second else [])))
     log_warnings(notes)
     for note in notes:
@@ -74,22 +82,30 @@ def score(arguments: Sequence[str]) -> int:
     return SUCCESS
 
 
-def _score_file(comparison: Comparison, ref: Path, hyp: Path) -> _Scored:
-    compared = comparison(ref, hyp)
+def _score_file(comparison: Comparison, ref: Path, hyp: Path, speakers: Path | None) -> _Scored:
+    scored, notes = comparison(ref, hyp)
+    speaker_of = read_speakers(speakers, scored.ids, comparison.encoding) if speakers else {}
+    blocks = Blocks.of(scored.ids, speaker_of, {})
+    if speakers:
+        notes.append(blocks.note())
     metric: Metric = "cer" if comparison.unit == "char" else "wer"
-    row = Row.of(compared.score, hyp.stem, "clean", 0, metric)
-    return _Scored(compared.score, replace(row, ref=str(ref), hyp=str(hyp)), compared.notes)
+    row = Row.of(scored, hyp.stem, "clean", 0, metric, blocks)
+    return _Scored(scored, replace(row, ref=str(ref), hyp=str(hyp)), notes, blocks)
 
 
-def _paired_p(first: _Scored, second: _Scored) -> float:
-    return paired_p(first.score.errors - second.score.errors)
+def _contrast(first: _Scored, second: _Scored) -> Contrast:
+    ours = 100.0 * second.score.errors[None]
+    theirs = 100.0 * first.score.errors[None]
+    return compare_rates(ours, theirs, first.score.lengths, first.blocks)
 
 
 def _print_json(first: _Scored, second: _Scored | None) -> None:
     record = asdict(first.row)
     if second:
         record["other"] = asdict(second.row)
-        record["p"] = round(_paired_p(first, second), 4)
+        contrast = _contrast(first, second)
+        record["p"] = round(contrast.p, 4)
+        record["difference_ci95"] = [round(end, 2) for end in contrast.difference.interval]
     print(json.dumps(record, ensure_ascii=False))
 
 
@@ -98,7 +114,12 @@ def _print_text(first: _Scored, second: _Scored | None, top: int) -> None:
     if second:
         print(_summary(second.row))
         gap = second.row.value - first.row.value
-        print(f"Paired test: HYP2 - HYP = {gap:+.2f} points, p = {_paired_p(first, second):.4f}")
+        contrast = _contrast(first, second)
+        low, high = contrast.difference.interval
+        print(
+            f"Paired test: HYP2 - HYP = {gap:+.2f} points, p = {contrast.p:.4f}, "
+            f"95% interval {low:+.1f} to {high:+.1f}"
+        )
     if first.score.confusions and top > 0:
         print_grid(confusions_grid(first.score.confusions, "Top confusions", top))
 

@@ -114,6 +114,7 @@ class Corpus:
     `language_model` is the ARPA file that the corpus's standard results use.
     `phone_map` folds phones before scoring; a phone mapped to "" is not scored.
     `scores_silence` counts silence as a phone in the phone error rate.
+    `observes_lexicon` says that the lexicon was read off the training set, so a fold needs its own.
     `listeners` is the share of listeners who named each utterance's vowel, in percent.
     """
 
@@ -129,6 +130,7 @@ class Corpus:
     shares_speakers: bool = False  # by design, so that it is no problem to report
     language_model: Path | None = None
     scores_silence: bool = False
+    observes_lexicon: bool = False
 
     def __post_init__(self) -> None:
         # The order of lines or directory entries must not change a result.

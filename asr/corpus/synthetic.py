@@ -61,6 +61,7 @@ class Synthetic:
             parts["dev"],
             parts["test"],
             lexicon=observed_pronunciations(parts["train"]),
+            observes_lexicon=True,
             notes=["The speech is synthetic (eSpeak NG): these figures are not for real speech."],
         )
 

@@ -86,7 +86,11 @@ class Timit:
         if dev_speakers:
             corpus.notes.append(f"The dev set is the {len(dev_speakers)} speakers who were listed.")
         return replace(
-            corpus, lexicon=lexicon, phone_map=FOLD_TO_39, scores_silence=self.score_silence
+            corpus,
+            lexicon=lexicon,
+            observes_lexicon=lexicon is not None,
+            phone_map=FOLD_TO_39,
+            scores_silence=self.score_silence,
         )
 
     def _dev_speakers(self, present: set[str], reading: Reading) -> set[str]:

@@ -1,99 +1,200 @@
-"""Verdicts on claims, by paired tests over utterances."""
+"""Verdicts on claims."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from itertools import combinations
 from typing import NamedTuple
 
 import numpy as np
 
-from asr.experiment.recipe import Cell, Claim
-from asr.scoring import bootstrap_interval, paired_p
-from asr.scoring.results import Judgement, Verdict
-from asr.scoring.significance import SIGNIFICANCE, paired_variance_p
+from asr.errors import AsrError
+from asr.experiment.recipe import TRAIN, Cell, Claim
+from asr.frontend import Condition
+from asr.scoring.blocks import Blocks
+from asr.scoring.contrasts import Contrast, compare_rates, compare_variances
+from asr.scoring.results import Effect, Judgement, Verdict
+from asr.scoring.significance import SIGNIFICANCE, holm
 
 # A test that finds no gain does not show that there is none. That takes an interval which rules
 # out a gain of this share of the other system's errors.
 MARGIN_PERCENT = 10
-_CELLS, _SEEDS, _UTTERANCES = range(3)  # the axes of a side's amounts
+# Where every system of a claim has this error rate or more, none is recognising speech.
+COLLAPSE_PERCENT = 80
+_CELLS = 0  # the first axis of a side's amounts [cells, seeds, utterances]
 
 
 class _Finding(NamedTuple):
-    """`is_ours` says whether the claim's own cells came out lower, steadier or different."""
+    """The contrast of `cells` with `others`, picked from `n_tried`; `base` scales its effect."""
 
-    is_ours: bool
-    p: float
-    evidence: str
+    contrast: Contrast
+    cells: Sequence[Cell]
+    others: Sequence[Cell]
+    base: float
+    n_tried: int = 1
+
+    @property
+    def p(self) -> float:
+        return min(self.contrast.p * self.n_tried, 1.0)  # Bonferroni
+
+    @property
+    def interval(self) -> tuple[float, float]:
+        difference = self.contrast.difference
+        half_width = difference.half_width(SIGNIFICANCE / self.n_tried)
+        return difference.value - half_width, difference.value + half_width
 
 
 def judge(
-    claim: Claim, errors: Mapping[Cell, np.ndarray], lengths: Mapping[Cell, int]
+    claim: Claim,
+    errors: Mapping[Cell, np.ndarray],
+    lengths: Mapping[Cell, int | np.ndarray],
+    blocks: Blocks | None = None,
+    trained_apart: bool = False,
 ) -> Judgement:
-    """`errors` holds each cell's amounts [seeds, utterances]; `lengths` its words, if any."""
+    """`errors` holds each cell's amounts [seeds, utterances].
+
+    `lengths` holds its words, in all or by utterance. A cell that has none is another measure.
+    """
     first = claim.cells[0]
-    if words := lengths.get(first):
-        scale = 100 / words
-        unit = "% errors"
-    else:
-        scale = 1 / errors[first].shape[1]
-        unit = ""
+    n_items = errors[first].shape[1]
+    are_errors = first in lengths
+    words = np.asarray(lengths.get(first, n_items), np.float64)
+    words = words if words.ndim else np.full(n_items, words / n_items)
+    amounts = {cell: errors[cell] * (100.0 if are_errors else 1.0) for cell in claim.all_cells}
+    collapsed = _collapsed(amounts, words) if are_errors else []
+    remaining = _without(claim, collapsed)
 
-    def amounts(cells: Sequence[Cell]) -> np.ndarray:
-        """Scaled so that a sum over utterances is a rate or a mean."""
-        return scale * np.array([errors[cell] for cell in cells], np.float64)
+    finding = _find(remaining or claim, amounts, words, blocks or Blocks.singly(n_items))
+    judgement = _described(claim, finding, are_errors)
+    if remaining:
+        is_provisional = trained_apart and not finding.contrast.counts_training
+        judgement = replace(judgement, verdict=_verdict(claim, finding), provisional=is_provisional)
+    if collapsed:  # the paper's figure includes those conditions
+        judgement = replace(judgement, paper_relative=None)
+    return replace(judgement, collapsed=list(map(_shown, collapsed)), set_aside=not remaining)
 
-    ours = amounts(claim.cells)
-    theirs = amounts(claim.others)
+
+def with_holm(judgements: Sequence[Judgement]) -> list[Judgement]:
+    """Each p adjusted for the number of claims that were tested."""
+    adjusted = iter(holm([each.p for each in judgements if not each.set_aside]))
+    return [
+        each if each.set_aside else replace(each, p_holm=round(next(adjusted), 4))
+        for each in judgements
+    ]
+
+
+def _collapsed(amounts: Mapping[Cell, np.ndarray], words: np.ndarray) -> list[str]:
+    best: dict[str, float] = {}
+    for (_, condition), errors in amounts.items():
+        rate = errors.mean(axis=0).sum() / words.sum()
+        best[condition] = min(rate, best.get(condition, rate))
+    return [condition for condition, rate in best.items() if rate >= COLLAPSE_PERCENT]
+
+
+def _without(claim: Claim, conditions: Sequence[str]) -> Claim | None:
+    """The claim in its other conditions, if it still means the same there."""
+    if not conditions:
+        return claim
+    cells = [(setup, heard) for setup, heard in claim.cells if heard not in conditions]
+    others = [(setup, heard) for setup, heard in claim.others if heard not in conditions]
+    if claim.relative_to or claim.relation in ("steadier", "differ") or not (cells and others):
+        return None
+    return replace(claim, cells=cells, others=others)
+
+
+def _find(
+    claim: Claim, amounts: Mapping[Cell, np.ndarray], words: np.ndarray, blocks: Blocks
+) -> _Finding:
+    def stacked(cells: Sequence[Cell]) -> np.ndarray:
+        if len({len(amounts[cell]) for cell in cells}) > 1:
+            raise AsrError(f"Claim {claim.text!r}: its cells need equally many seeds.")
+        return np.array([amounts[cell] for cell in cells])
+
+    ours = stacked(claim.cells)
+    if claim.relation == "differ":
+        return _widest_gap(claim.cells, ours, words, blocks)
+    theirs = stacked(claim.others)
+    base = float(theirs.mean(axis=(0, 1)).sum() / words.sum())
     if claim.relative_to:
         our_baseline, their_baseline = claim.relative_to
-        ours = ours - amounts(our_baseline)
-        theirs = theirs - amounts(their_baseline)
-        unit = " points of change in errors"
-    tests = {"differ": _differ, "steadier": _steadier, "best_lower": _best_lower}
-    finding = tests.get(claim.relation, _lower)(ours, theirs, unit)
-    denies = claim.relation == "not_lower"
-    verdict: Verdict = "inconclusive"
+        ours = ours - stacked(our_baseline)
+        theirs = theirs - stacked(their_baseline)
+    if claim.relation == "steadier":
+        contrast = compare_variances(ours, theirs, words, blocks)
+        return _Finding(contrast, claim.cells, claim.others, contrast.theirs)
+    if claim.relation == "best_lower":
+        best = int(ours.sum(axis=(1, 2)).argmin())
+        contrast = compare_rates(ours[best], theirs.mean(_CELLS), words, blocks)
+        return _Finding(contrast, [claim.cells[best]], claim.others, base, len(ours))
+    contrast = compare_rates(ours.mean(_CELLS), theirs.mean(_CELLS), words, blocks)
+    return _Finding(contrast, claim.cells, claim.others, base)
+
+
+def _widest_gap(
+    cells: Sequence[Cell], amounts: np.ndarray, words: np.ndarray, blocks: Blocks
+) -> _Finding:
+    pairs = list(combinations(range(len(cells)), 2))
+    findings = []
+    for first, second in pairs:
+        contrast = compare_rates(amounts[second], amounts[first], words, blocks)
+        sides = [cells[second]], [cells[first]]
+        findings.append(_Finding(contrast, *sides, contrast.theirs, len(pairs)))
+    return min(findings, key=lambda finding: finding.contrast.p)
+
+
+def _verdict(claim: Claim, finding: _Finding) -> Verdict:
+    expects_more = claim.relation in ("higher", "not_lower")
     if finding.p < SIGNIFICANCE:
-        agrees = not finding.is_ours if denies else finding.is_ours
-        verdict = "holds" if agrees else "reversed"
-    elif denies and _rules_out_a_gain(ours / scale, theirs / scale):
-        verdict = "holds"
-    return Judgement(claim.text, verdict, round(finding.p, 4), finding.evidence)
+        has_more = finding.contrast.difference.value > 0
+        return "holds" if claim.relation == "differ" or has_more == expects_more else "reversed"
+    low, high = finding.interval
+    margin = finding.base * MARGIN_PERCENT / 100
+    if claim.relation == "not_lower" and low > -margin:
+        return "holds"
+    if claim.relation == "not_higher" and high < margin:
+        return "holds"
+    return "inconclusive"
 
 
-def _by_utterance(amounts: np.ndarray) -> np.ndarray:
-    return amounts.mean(axis=(_CELLS, _SEEDS))
-
-
-def _lower(ours: np.ndarray, theirs: np.ndarray, unit: str) -> _Finding:
-    a = _by_utterance(ours)
-    b = _by_utterance(theirs)
-    return _Finding(
-        a.sum() < b.sum(), paired_p(b - a), f"{a.sum():.3g} against {b.sum():.3g}{unit}"
+def _described(claim: Claim, finding: _Finding, are_errors: bool) -> Judgement:
+    contrast = finding.contrast
+    evidence = f"{contrast.ours:.3g} against {contrast.theirs:.3g}"
+    if claim.relation == "steadier":
+        evidence = f"variance {evidence}"
+    elif claim.relative_to:
+        evidence += " points of change in errors"
+    elif are_errors:
+        evidence += "% errors"
+    difference = Effect(contrast.difference.value, *finding.interval)
+    paper = None
+    if claim.printed:
+        printed_ours, printed_theirs = claim.printed
+        paper = round(100 * (printed_ours / printed_theirs - 1), 1)
+    compared = [*finding.cells, *finding.others]
+    return Judgement(
+        text=claim.text,
+        verdict="inconclusive",
+        p=round(finding.p, 4),
+        evidence=evidence,
+        section=claim.section,
+        system=_listed(setup.name for setup, _ in finding.cells),
+        other=_listed(setup.name for setup, _ in finding.others),
+        condition=_listed(_shown(heard) if are_errors else heard for _, heard in compared),
+        difference=difference.scaled(1),
+        relative=difference.scaled(100 / finding.base) if finding.base > 0 else None,
+        paper_relative=paper,
+        is_main=claim.is_main,
     )
 
 
-def _best_lower(ours: np.ndarray, theirs: np.ndarray, unit: str) -> _Finding:
-    best = ours.sum(axis=(_SEEDS, _UTTERANCES)).argmin()
-    finding = _lower(ours[[best]], theirs, unit)
-    return finding._replace(p=min(1.0, finding.p * len(ours)))  # Bonferroni, as the best was picked
+def _listed(names: Iterable[str]) -> str:
+    distinct = list(dict.fromkeys(names))
+    if len(distinct) > 3:
+        return f"{distinct[0]} to {distinct[-1]}"
+    return ", ".join(distinct)
 
 
-def _differ(ours: np.ndarray, _: np.ndarray, unit: str) -> _Finding:
-    by_cell = ours.mean(axis=_SEEDS)
-    pairs = [paired_p(a - b) for a, b in combinations(by_cell, 2)]
-    rates = by_cell.sum(axis=-1)
-    p = min(1.0, len(pairs) * min(pairs))
-    return _Finding(True, p, f"{rates.min():.3g} to {rates.max():.3g}{unit}")
-
-
-def _steadier(ours: np.ndarray, theirs: np.ndarray, unit: str) -> _Finding:
-    a, b = (side.sum(axis=_UTTERANCES).var(axis=_CELLS, ddof=1).mean() for side in (ours, theirs))
-    return _Finding(a < b, paired_variance_p(ours, theirs), f"variance {a:.3g} against {b:.3g}")
-
-
-def _rules_out_a_gain(ours: np.ndarray, theirs: np.ndarray) -> bool:
-    baseline = _by_utterance(theirs)
-    if not baseline.any():
-        return False
-    _, largest_gain = bootstrap_interval(baseline - _by_utterance(ours), baseline)
-    return largest_gain < MARGIN_PERCENT
+def _shown(condition: str) -> str:
+    try:
+        return TRAIN if condition == TRAIN else Condition.parse(condition).name
+    except AsrError:  # a caller's own name for it
+        return condition

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field, fields, replace
 from typing import Annotated, Any, Literal
 
-from annotated_types import Le, MinLen
+from annotated_types import Ge, Le, MinLen
 
 from asr.acoustic import Combination, Hardware, MlpSettings, Network, Streams, TrainSettings
 from asr.acoustic.hardware import Device, Precision
@@ -133,6 +133,8 @@ class Config:
     overwrite: bool = False
     network: Any = None  # None is the MLP
     case: Case = "lower"
+    folds: Annotated[int, Ge(2)] | None = None
+    fold: Natural | None = None
 
     @classmethod
     def from_dict(cls, values: dict[str, Any]) -> "Config":
@@ -164,6 +166,18 @@ class Config:
 
     def for_each_seed(self) -> list["Config"]:
         return [replace(self, seed=self.seed + k, seeds=1) for k in range(self.seeds)]
+
+    def for_each_fold(self) -> list["Config"]:
+        """No two folds have the same seed, whichever seeds are run."""
+        if self.folds is None:
+            return [self]
+        numbers = range(self.folds) if self.fold is None else [self.fold]
+        return [replace(self, fold=k, seed=self.seed * self.folds + k) for k in numbers]
+
+    @property
+    def splitting(self) -> tuple[Any, ...]:
+        """All that decides which utterances each split has."""
+        return self.corpus, self.folds, self.fold
 
     def front_end(self, sample_rate: int) -> FrontEnd:
         """The stages in order. Those marked `follows_dynamics` come after the dynamics."""
@@ -215,6 +229,8 @@ def _conflicts(config: Config) -> Iterator[str]:
     lm = config.lm
     if lm.path and lm.order:
         yield "lm.path and lm.order each choose the language model. Set one of them."
+    if config.fold is not None and config.fold >= (config.folds or 0):
+        yield f"fold={config.fold} needs folds={config.fold + 1} or more, as folds count from 0."
     if config.align.rounds == 0 and config.align.start == "flat":
         yield "align.rounds=0 needs align.start=labels: a flat start is no alignment yet."
     if config.adapt and config.hmm.unit == "triphone" and config.decoder.grammar == "phone_loop":

@@ -7,6 +7,7 @@ import numpy as np
 
 from asr.experiment.recipe import Cell, Curves, Plot
 from asr.scoring import Row
+from asr.scoring.estimate import over_seeds
 from asr.scoring.exhibits import Figure, Panel, Series
 
 Rows = Mapping[Cell, Sequence[Row]]  # one for each seed
@@ -32,6 +33,11 @@ def _panel(curves: Curves, rows: Rows) -> Panel:
 
 def _series(label: str, style: Any, points: Sequence[tuple[Any, Cell]], rows: Rows) -> Series:
     places = [x for x, _ in points if x is not None]
-    means = [np.mean([(row.value, *row.ci95) for row in rows[cell]], axis=0) for _, cell in points]
+    means = [_mean_and_interval(rows[cell]) for _, cell in points]
     values, lows, highs = np.transpose(means).tolist()
     return Series(label, places, values, style, lows, highs)
+
+
+def _mean_and_interval(seeded: Sequence[Row]) -> tuple[float, float, float]:
+    values = [row.value for row in seeded]
+    return float(np.mean(values)), *over_seeds(values, [row.ci95 for row in seeded])

@@ -23,7 +23,9 @@ _HTK_USER = 9  # the columns are not in the order of any of HTK's named kinds
 
 def export(workspace: Workspace, config: Config, folder: Path) -> list[Path]:
     """Write each split under `folder`. Digital silence keeps its frames."""
-    system = System(workspace, config)
+    if config.folds and config.fold is None:
+        raise AsrError("an export is of one fold: add fold=0, or leave out folds.")
+    system = System(workspace, config.for_each_fold()[0])
     settings = config.export
     if len(system.training.front_end.candidates()) > 1:
         raise AsrError("an export needs one alpha: set normalize.alpha, not alpha_choices")

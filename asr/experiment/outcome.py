@@ -16,6 +16,8 @@ from asr.recognizer import Recognizer
 from asr.scoring import Results, Row, Score, score
 from asr.scoring.exhibits import Exhibits
 from asr.scoring.results import Metric
+from asr.scoring.tested import Tested
+from asr.settings import digest_of
 from asr.steps.data import Data
 
 log = logging.getLogger(__name__)
@@ -42,6 +44,8 @@ class Outcome:
     @classmethod
     def start(cls, title: str, config: Config, data: Data) -> "Outcome":
         results = Results(data.corpus.name, None, [], title=title, digests=dict(data.digests))
+        if config.folds and config.fold is None:
+            results.digests["test"] = digest_of(f"{config.folds} folds of {data.digests}")
         results.case = config.case
         results.seeds = [seeded.seed for seeded in config.for_each_seed()]
         results.versions = {"python": platform.python_version()}
@@ -58,19 +62,20 @@ class Outcome:
         condition: str,
         seed: int,
         metric: Metric,
-        refs: Transcripts,
-        hyps: Transcripts,
+        tested: Tested,
         table: str | None = None,
     ) -> tuple[Row, Score]:
-        """Score `hyps` and keep them. The caller puts the row among the results."""
+        """Score the hypotheses and keep them. The caller puts the row among the results."""
         folders = [table, system, condition] if table else [system, condition]
         suffix = "" if seed == self.results.seeds[0] else f".seed{seed}"
         hyp_path = f"hyp/{'/'.join(map(safe_name, folders))}{suffix}.txt"
-        ref_path = self._path_of_references(refs)
-        self.transcripts[ref_path] = refs
-        self.transcripts[hyp_path] = hyps
-        scored = score(refs, hyps, keep_case=True)  # what should be folded has been
-        row = Row.of(scored, system, condition, seed, metric)
+        ref_path = self._path_of_references(tested.refs)
+        self.transcripts[ref_path] = tested.refs
+        self.transcripts[hyp_path] = tested.hyps
+        self.results.speaker_of |= tested.speaker_of
+        self.results.fold_of |= tested.fold_of
+        scored = score(tested.refs, tested.hyps, keep_case=True)  # what should be folded has been
+        row = Row.of(scored, system, condition, seed, metric, tested.blocks)
         return replace(row, ref=ref_path, hyp=hyp_path, table=table), scored
 
     def _path_of_references(self, refs: Transcripts) -> str:
@@ -81,10 +86,11 @@ class Outcome:
                 return path
         return f"ref-{len(paths) + 1}.txt" if paths else "ref.txt"
 
-    def record(self, label: str, system: System, output: str) -> None:
+    def record(self, label: str, seed: int, system: System, output: str) -> None:
         """Keep what was tuned, guessed and skipped."""
-        seed = system.config.seed
         name = label if seed == self.results.seeds[0] else f"{label}, seed {seed}"
+        if system.config.fold is not None:
+            name += f", fold {system.config.fold}"
         tuning = system.tuning(output)
         self.results.tuned[name] = system.cache.get(tuning)
         for setting in tuning.grid.edges(self.results.tuned[name]):

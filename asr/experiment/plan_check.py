@@ -21,11 +21,6 @@ def describe_cell(cell: Cell) -> str:
     return f"{setup.name!r}{overrides} in {condition!r}"
 
 
-def cells_of(claim: Claim) -> list[Cell]:
-    subtracted = [cell for side in claim.relative_to or () for cell in side]
-    return [*claim.cells, *claim.others, *subtracted]
-
-
 def _problems(plan: Plan) -> Iterator[str]:
     setups = [plan.primary]
     setups += [setup for table in plan.tables for setup in table.setups]
@@ -91,7 +86,7 @@ def _claim_problems(claim: Claim, plan: Plan, tested: Collection[Cell]) -> Itera
     for side, subtracted in zip(sides, claim.relative_to or ()):
         if len(subtracted) not in (1, len(side)):
             yield "relative_to needs one cell for each that it is subtracted from."
-    used = cells_of(claim)
+    used = claim.all_cells
     if not all(isinstance(c, tuple) and len(c) == 2 and _is_setup(c[0]) for c in used):
         yield "a cell is a pair (setup, condition). `cells(setup, condition)` makes them."
         return

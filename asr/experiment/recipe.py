@@ -16,7 +16,8 @@ from asr.scoring.results import Listing
 class Setup:
     """A system, as overrides of the recipe's config.
 
-    `output` picks one expert or rule; unset, it is the one that the config selects.
+    `output` picks one expert or rule; unset, it is the one that the config selects. `BEST_EXPERT`
+    picks, for each condition, the expert that is best on dev speech in it.
     The `vowels` task classifies vowel segments, and has the further condition `train`.
     """
 
@@ -27,7 +28,8 @@ class Setup:
 
 
 TRAIN = "train"  # the vowel task's condition that tests on the training set
-Relation = Literal["lower", "not_lower", "best_lower", "steadier", "differ"]
+BEST_EXPERT = "best expert"
+Relation = Literal["lower", "not_lower", "higher", "not_higher", "best_lower", "steadier", "differ"]
 Cell = tuple[Setup, str]  # a system in a condition
 
 
@@ -62,10 +64,13 @@ class Claim:
     """What the paper says of the errors in `cells` beside those in `others`.
 
     `lower`: they are fewer. `not_lower`: they are not, by any margin that matters.
+    `higher` and `not_higher` say the same of more errors.
     `best_lower`: those of the best of `cells` are fewer.
     `steadier`: the error rate varies less among `cells` than among `others`.
     `differ`: some two of `cells` differ.
     `relative_to` gives cells to subtract from each side first, to compare two gains.
+
+    `section` cites the paper, and `printed` has its own figures for the two sides.
     """
 
     text: str
@@ -73,6 +78,14 @@ class Claim:
     relation: Relation
     others: Sequence[Cell] = ()
     relative_to: tuple[Sequence[Cell], Sequence[Cell]] | None = None
+    section: str = ""
+    printed: tuple[float, float] | None = None
+    is_main: bool = False
+
+    @property
+    def all_cells(self) -> list[Cell]:
+        subtracted = [cell for side in self.relative_to or () for cell in side]
+        return [*self.cells, *self.others, *subtracted]
 
 
 @dataclass(frozen=True)
@@ -113,7 +126,7 @@ class Findings:
 
 @dataclass(frozen=True)
 class Study:
-    """A measurement on the first seed's systems.
+    """A measurement on some systems. The first seed and fold give its figures and listings.
 
     `measures` names the conditions of its `Findings.measures`, so that the claims which use them
     can be checked before anything trains.

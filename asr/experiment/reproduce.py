@@ -4,45 +4,29 @@ from collections import defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
-from typing import Any, NamedTuple
 
 import numpy as np
 
-from asr.cache import Step
-from asr.corpus.transcripts import Transcripts
 from asr.errors import AsrError
-from asr.experiment.claims import judge
+from asr.experiment.claims import judge, with_holm
 from asr.experiment.config import Config
 from asr.experiment.curves import figure_of
+from asr.experiment.measuring import measure
 from asr.experiment.outcome import Outcome
-from asr.experiment.plan_check import cells_of, check_plan, describe_cell
-from asr.experiment.recipe import TRAIN, Cell, Plan, Recipe, Setup, Table
+from asr.experiment.plan_check import check_plan, describe_cell
+from asr.experiment.recipe import TRAIN, Cell, Claim, Plan, Recipe, Setup, Table
+from asr.experiment.replicate import Replicate, replicates
 from asr.experiment.studies.inspection import training_curves, worst_utterances
-from asr.experiment.system import System
-from asr.experiment.training import train_all
-from asr.experiment.vowels import VowelTask
+from asr.experiment.trial import FoldTrial, Trial, build_all
+from asr.experiment.vowels import with_vowel_folds
 from asr.experiment.workspace import Workspace
 from asr.frontend import Condition
 from asr.scoring import Row
-from asr.scoring.results import Metric, TableInfo
+from asr.scoring.blocks import Blocks
+from asr.scoring.results import Judgement, TableInfo
 from asr.settings import fingerprint
 
 Compose = Callable[[Sequence[str]], Config]  # the run's config with further overrides
-
-
-class _Trial(NamedTuple):
-    """A setup with one seed."""
-
-    setup: Setup
-    system: System
-
-    @property
-    def output(self) -> str:
-        return self.system.output(self.setup.output)
-
-    @property
-    def metric(self) -> Metric:
-        return "accuracy" if self.setup.task == "vowels" or self.system.of_phones else "wer"
 
 
 class Reproduction:
@@ -64,82 +48,76 @@ class Reproduction:
         self._check_claims_compare_alike()
         self._rows: dict[Cell, list[Row]] = {}
         self._errors: dict[Cell, np.ndarray] = {}  # [seeds, utterances]
+        self._lengths: dict[Cell, np.ndarray] = {}
+        self._blocks: dict[Cell, Blocks] = {}
 
-    def _compose_all(self, compose: Compose) -> dict[Setup, list[_Trial]]:
+    def _compose_all(self, compose: Compose) -> dict[Setup, list[Trial]]:
         studied = [setup for study in self._plan.studies for setup in study.setups]
-        systems: dict[tuple[str, ...], list[System]] = {}
+        shared: dict[object, list[Replicate]] = {}
         trials = {}
         for setup in [*self._conditions, *studied]:
-            if setup.overrides not in systems:
+            key = setup.overrides, setup.task
+            if key not in shared:
                 try:
-                    configs = compose(setup.overrides).for_each_seed()
+                    config = compose(setup.overrides)
                 except AsrError as error:
                     raise AsrError(f"the system {setup.name!r}: {error}") from error
-                systems[setup.overrides] = [System(self._workspace, each) for each in configs]
-            trials[setup] = [_Trial(setup, system) for system in systems[setup.overrides]]
+                if setup.task == "vowels":
+                    config = with_vowel_folds(config)
+                shared[key] = replicates(self._workspace, config)
+            conditions = self._conditions.get(setup, [])
+            trials[setup] = [Trial(setup, conditions, each) for each in shared[key]]
         return trials
 
     def _check_claims_compare_alike(self) -> None:
         for claim in self._plan.claims:
-            systems = [self._seeded[setup][0].system for setup, _ in cells_of(claim)]
-            split = self._config.evaluate_on
-            sizes = {len(system.data.corpus.splits[split]) for system in systems}
-            if len(sizes) > 1 or len({system.of_phones for system in systems}) > 1:
+            kinds = set()
+            for setup, _ in claim.all_cells:
+                systems = [fold.system for fold in self._seeded[setup][0].folds]
+                sizes = [len(s.data.corpus.splits[s.config.evaluate_on]) for s in systems]
+                kinds.add((systems[0].of_phones, *sizes))
+            if len(kinds) > 1:
                 raise AsrError(f"Claim {claim.text!r}: its cells are not tested on the same items.")
 
-    def _trials(self) -> list[_Trial]:
-        trials = [trial for setup in self._conditions for trial in self._seeded[setup]]
-        for study in self._plan.studies:
-            if study.needs_experts:
-                trials += [self._seeded[setup][0] for setup in study.setups]
-        return trials
+    def _to_build(self) -> list[FoldTrial]:
+        setups = list(self._conditions)
+        setups += [s for study in self._plan.studies if study.needs_experts for s in study.setups]
+        trials = [trial for setup in dict.fromkeys(setups) for trial in self._seeded[setup]]
+        return [fold for trial in trials for fold in trial.folds]
 
     def parts(self) -> list[Callable[[], object]]:
         """The systems as jobs that fill the cache. Those that share experts go together."""
         groups = defaultdict(list)
-        for trial in self._trials():
+        for trial in self._to_build():
             config = trial.system.config
             front_end = config.front_end(trial.system.data.rate).for_training()
-            trained_on = front_end, config.train_condition, config.augment
-            groups[fingerprint(trained_on, config.train, config.seed, trial.setup.task)].append(
-                trial
-            )
-        return [partial(self._build, trials) for trials in groups.values()]
-
-    def _build(self, trials: Sequence[_Trial]) -> None:
-        recognising = [trial for trial in trials if trial.setup.task == "recognition"]
-        experts = []
-        for trial in recognising:
-            names = trial.system.outputs[trial.output].experts
-            experts += [(trial.system.training, name) for name in names]
-        train_all(experts)
-        steps: list[Step[Any]] = [trial.system.tuning(trial.output) for trial in recognising]
-        for trial in trials:
-            conditions = self._conditions.get(trial.setup, [])
-            if trial.setup.task == "vowels":
-                steps += VowelTask(trial.system, conditions).steps
-                continue
-            for condition in map(Condition.parse, conditions):
-                steps.append(trial.system.decoding(trial.output, condition, self._split))
-        self._workspace.cache.build(steps)
-
-    @property
-    def _split(self) -> str:
-        return self._config.evaluate_on
+            trained_on = front_end, config.train_condition, config.augment, config.fold
+            key = fingerprint(trained_on, config.train, config.seed, trial.setup.task)
+            groups[key].append(trial)
+        return [partial(build_all, trials) for trials in groups.values()]
 
     def run(self) -> Outcome:
         plan = self._plan
-        self._build(self._trials())
+        build_all(self._to_build())
         outcome = Outcome.start(plan.title, self._config, self._workspace.data(self._config))
-        outcome.note(list(plan.notes))
+        outcome.note([*plan.notes, _note_on_normalising(self._config)])
         for table in plan.tables:
             self._fill(table, outcome)
         outcome.warn_of_edges()
         self._show(outcome)
         self._study(outcome)
-        lengths = {cell: rows[0].total for cell, rows in self._rows.items()}
-        outcome.results.claims = [judge(claim, self._errors, lengths) for claim in plan.claims]
+        outcome.results.claims = with_holm(list(map(self._judge, plan.claims)))
         return outcome
+
+    def _judge(self, claim: Claim) -> Judgement:
+        if missing := [cell for cell in claim.all_cells if cell not in self._errors]:
+            raise AsrError(
+                f"Claim {claim.text!r}: no study measured {describe_cell(missing[0])}. "
+                "Name each study's `measures`, and this is found before training."
+            )
+        trained = {self._seeded[setup][0].first.trained() for setup, _ in claim.all_cells}
+        blocks = self._blocks[claim.cells[0]]
+        return judge(claim, self._errors, self._lengths, blocks, trained_apart=len(trained) > 1)
 
     def _fill(self, table: Table, outcome: Outcome) -> None:
         if table.name not in {info.name for info in outcome.results.tables}:
@@ -156,66 +134,54 @@ class Reproduction:
         rows = []
         errors = []
         for trial in self._seeded[setup]:
-            refs, hyps = self._transcripts(trial, condition)
-            seed = trial.system.config.seed
-            row, scored = outcome.add(setup.name, shown, seed, trial.metric, refs, hyps, table)
+            tested = trial.tested(condition)
+            row, scored = outcome.add(setup.name, shown, trial.seed, trial.metric, tested, table)
             rows.append(replace(row, paper=paper))
             errors.append(scored.errors)
+            self._lengths.setdefault(cell, scored.lengths)
+            self._blocks.setdefault(cell, tested.blocks)
         outcome.results.rows += rows
         self._rows[cell] = rows
         self._errors[cell] = np.array(errors)
-
-    def _transcripts(self, trial: _Trial, condition: str) -> tuple[Transcripts, Transcripts]:
-        """The references and the hypotheses."""
-        if trial.setup.task == "vowels":
-            return self._vowel_task(trial).answers(condition)
-        hyps = trial.system.hypotheses([trial.output], Condition.parse(condition), self._split)
-        return trial.system.references(self._split), hyps[trial.output]
-
-    def _vowel_task(self, trial: _Trial) -> VowelTask:
-        return VowelTask(trial.system, self._conditions[trial.setup])
+        if condition != TRAIN:
+            outcome.note([self._blocks[cell].note(len(rows))])
 
     def _info(self, table: Table) -> TableInfo:
-        first = self._seeded[table.setups[0]][0]
+        vowels = self._seeded[table.setups[0]][0].first.vowels
         title = table.title
-        if first.setup.task == "vowels" and (heard := self._vowel_task(first).listeners()):
+        if vowels and (heard := vowels.listeners()):
             title += f" (the corpus's listeners: {heard}% on clean speech)"
         return TableInfo(table.name, title, table.spread, table.printed_spread)
 
     def _record(self, setup: Setup, table: str, outcome: Outcome) -> None:
         trials = self._seeded[setup]
-        for condition in self._conditions[setup]:
-            if condition != TRAIN:
-                outcome.note(Condition.parse(condition).notes)
+        outcome.note(trials[0].notes())
         if setup.task == "vowels":
-            outcome.note(self._vowel_task(trials[0]).notes())
             return
-        outcome.note(trials[0].system.notes())
+        label = " ".join([table, setup.name, *setup.overrides])
         for trial in trials:
-            outcome.record(
-                " ".join([table, setup.name, *setup.overrides]), trial.system, trial.output
-            )
+            for fold in trial.folds:
+                outcome.record(label, trial.seed, fold.system, fold.output(trial.conditions[0]))
 
     def _show(self, outcome: Outcome) -> None:
-        primary = self._seeded[self._plan.primary][0]
+        primary = self._seeded[self._plan.primary][0].first
         outcome.results.primary = primary.setup.name
-        outcome.exhibits = worst_utterances(primary.system, primary.output)
+        outcome.exhibits = worst_utterances(primary.system, primary.output())
         outcome.exhibits.examples_of = f"{primary.setup.name}, clean"
         outcome.exhibits.figures = [figure_of(plot, self._rows) for plot in self._plan.plots]
-        experts = primary.system.outputs[primary.output].experts
-        outcome.exhibits.figures.append(training_curves(primary.system, experts))
+        outcome.exhibits.figures.append(training_curves(primary.system, primary.experts))
 
     def _study(self, outcome: Outcome) -> None:
         for study in self._plan.studies:
-            findings = study.measure({s: self._seeded[s][0].system for s in study.setups})
+            findings, measured = measure(study, self._seeded)
             outcome.exhibits.figures += findings.figures
             outcome.results.listings += findings.listings
             outcome.note(findings.notes)
-            for cell, amounts in findings.measures.items():
-                self._errors[cell] = amounts[np.newaxis]
-        for claim in self._plan.claims:
-            if missing := [cell for cell in cells_of(claim) if cell not in self._errors]:
-                raise AsrError(
-                    f"Claim {claim.text!r}: no study measured {describe_cell(missing[0])}. "
-                    "Name each study's `measures`, and this is found before training."
-                )
+            for cell, (amounts, blocks) in measured.items():
+                self._errors[cell] = amounts
+                self._blocks[cell] = blocks
+
+
+def _note_on_normalising(config: Config) -> str:
+    name = type(config.normalize).__name__ if config.normalize else "none"
+    return f"The normalisation is {name}, where a table or a row names no other."

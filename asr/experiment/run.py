@@ -8,27 +8,35 @@ from statistics import mean
 from asr.errors import AsrError
 from asr.experiment.config import Config
 from asr.experiment.outcome import Outcome
+from asr.experiment.replicate import Replicate, replicates
 from asr.experiment.studies.inspection import training_curves, worst_utterances
 from asr.experiment.system import System
 from asr.experiment.training import train_all
 from asr.experiment.workspace import Workspace
 from asr.frontend import Condition
 from asr.scoring import score
+from asr.scoring.results import Metric
 
 
 def run(workspace: Workspace, config: Config) -> Outcome:
     outcome = Outcome.start("Run", config, workspace.data(config))
     conditions = _conditions(config)
-    systems = _systems(workspace, config)
+    seeded = _replicates(workspace, config)
+    systems = [system for replicate in seeded for system in replicate.systems]
     train_all([(system.training, name) for system in systems for name in system.training.subsets])
-    for system in systems:
+    for replicate in seeded:
         for condition in conditions:
-            _test(system, condition, outcome)
+            _test(replicate, condition, outcome)
+        for system in replicate.systems:
+            for name in system.outputs:
+                outcome.record(name, replicate.seed, system, name)
 
     first = systems[0]
+    experts = first.outputs[first.primary].experts
     outcome.results.primary = first.primary
+    outcome.results.trained = [first.training.expert_step(name).key for name in experts]
     outcome.results.dev_error = round(mean(map(_dev_error, systems)), 2)
-    outcome.note(first.notes())
+    outcome.note(seeded[0].notes())
     outcome.warn_of_edges()
     for condition in conditions:
         outcome.note(condition.notes)
@@ -45,19 +53,12 @@ def run(workspace: Workspace, config: Config) -> Outcome:
     return outcome
 
 
-def _test(system: System, condition: Condition, outcome: Outcome) -> None:
-    split = system.config.evaluate_on
-    for name, hyps in system.hypotheses(list(system.outputs), condition, split).items():
-        row, _ = outcome.add(
-            system=name,
-            condition=condition.name,
-            seed=system.config.seed,
-            metric="per" if system.of_phones else "wer",
-            refs=system.references(split),
-            hyps=hyps,
-        )
+def _test(replicate: Replicate, condition: Condition, outcome: Outcome) -> None:
+    metric: Metric = "per" if replicate.first.of_phones else "wer"
+    for name, tested in replicate.tested(list(replicate.first.outputs), condition).items():
+        row, _ = outcome.add(name, condition.name, replicate.seed, metric, tested)
         outcome.results.rows.append(row)
-        outcome.record(name, system, name)
+        outcome.note([tested.blocks.note(len(outcome.results.seeds))])
 
 
 def _dev_error(system: System) -> float:
@@ -69,15 +70,16 @@ def run_parts(workspace: Workspace, config: Config) -> list[Callable[[], object]
     """The run's experts as separate jobs, each of which only fills the cache."""
     return [
         partial(train_all, [(system.training, name)])
-        for system in _systems(workspace, config)
+        for replicate in _replicates(workspace, config)
+        for system in replicate.systems
         for name in system.training.subsets
     ]
 
 
-def _systems(workspace: Workspace, config: Config) -> list[System]:
-    systems = [System(workspace, seeded) for seeded in config.for_each_seed()]
-    systems[0].check()
-    return systems
+def _replicates(workspace: Workspace, config: Config) -> list[Replicate]:
+    seeded = replicates(workspace, config)
+    seeded[0].first.check()
+    return seeded
 
 
 def _conditions(config: Config) -> list[Condition]:

@@ -16,6 +16,7 @@ from asr.experiment.workspace import Workspace
 from asr.frontend import Condition
 from asr.lazy import lazy
 from asr.recognizer import Recognizer
+from asr.scoring.tested import Tested
 from asr.steps.audio_survey import audio_notes
 from asr.steps.decoding import Decode, Model
 from asr.steps.ensemble import Ensemble
@@ -91,7 +92,7 @@ class System:
         return self._workspace.once(
             (
                 "language",
-                config.corpus,
+                config.splitting,
                 config.lexicon,
                 config.lm,
                 config.encoding,
@@ -205,11 +206,18 @@ class System:
             for name, found in zip(names, decoded)
         }
 
+    def tested(self, names: Sequence[str], condition: Condition) -> dict[str, Tested]:
+        split = self.config.evaluate_on
+        refs = self.references(split)
+        speaker_of = {u.id: u.speaker for u in self.data.corpus.splits[split] if u.speaker}
+        hypotheses = self.hypotheses(names, condition, split)
+        return {name: Tested(refs, hyps, speaker_of) for name, hyps in hypotheses.items()}
+
     def notes(self) -> list[str]:
         training = self.training
         notes = [*self.data.notes, *self.language.notes, *training.notes()]
         notes += training.condition.notes
-        notes += audio_notes(self.data.speech.values(), self.cache)
+        notes += audio_notes(self.data.whole.speech.values(), self.cache)
         if self.config.evaluate_on == "dev":
             notes.append("These figures are on the dev set, which also tuned the decoder.")
         if self.config.adapt:

@@ -27,6 +27,7 @@ from asr.steps.tying import Hmm, TieStates
 
 log = logging.getLogger(__name__)
 
+_SEEDS_BETWEEN_COPIES = 1000
 _TOLERABLE_SKIPPING = 0.05  # of the training audio
 
 
@@ -86,8 +87,12 @@ class Training:
         for name, streams in self.config.streams.choose(list(self.streams)).items():
             columns = [column for stream in streams for column in self.streams[stream]]
             # Stacked frames are kept in order of time, so that they can be taken apart again.
-            subsets[name] = sorted(columns) if self._sample.stacked > 1 else columns
+            for copy_name in self._copies(name):
+                subsets[copy_name] = sorted(columns) if self._sample.stacked > 1 else columns
         return subsets
+
+    def _copies(self, name: str) -> list[str]:
+        return [name, *(f"{name}_{k}" for k in range(2, self.config.streams.copies + 1))]
 
     @property
     def widest(self) -> str:
@@ -191,6 +196,7 @@ class Training:
 
     @lazy
     def _expert_steps(self) -> dict[str, TrainExpert]:
+        copies = self.config.streams.copies
         return {
             name: TrainExpert(
                 name=name,
@@ -200,10 +206,10 @@ class Training:
                 layout=Layout(self._sample.stream_width, self._sample.stacked),
                 network=self.config.network or self.config.mlp,
                 settings=self._settings,
-                seed=self.config.seed,
+                seed=self.config.seed + _SEEDS_BETWEEN_COPIES * (place % copies),
                 hardware=self.config.hardware,
             )
-            for name, columns in self.subsets.items()
+            for place, (name, columns) in enumerate(self.subsets.items())
         }
 
     def expert(self, name: str) -> AnyExpert:

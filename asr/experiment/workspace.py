@@ -8,7 +8,7 @@ from asr.errors import AsrError, log_warnings
 from asr.experiment.config import Config
 from asr.settings import fingerprint
 from asr.steps.audio_survey import audio_notes
-from asr.steps.data import Data
+from asr.steps.data import Data, FoldData
 from asr.steps.lexicon import Words
 
 T = TypeVar("T")
@@ -37,7 +37,10 @@ class Workspace:
             ("audio", settings, config.case),
             lambda: log_warnings(audio_notes(data.speech.values(), self.cache)),
         )
-        return data
+        if config.folds is None or config.fold is None:
+            return data
+        fold = config.folds, config.fold
+        return self.once(("fold", settings, config.case, fold), lambda: FoldData(data, *fold))
 
     def words(self, config: Config) -> Words:
         corpus = self.data(config).corpus
@@ -48,7 +51,7 @@ class Workspace:
             log_warnings(words.warnings)
             return words
 
-        words = self.once(("words", config.corpus, settings, config.case), read)
+        words = self.once(("words", config.splitting, settings, config.case), read)
         if words.problems:
             raise AsrError("\n".join(words.problems[:_SHOWN_PROBLEMS]))
         return words

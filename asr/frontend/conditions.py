@@ -16,7 +16,7 @@ from asr.frontend.noise import Noise, add_noise
 
 CLEAN = "clean"
 _NUMBER = r"-?\d{1,3}(?:\.\d+)?"
-_FORMS = "clean, NOISE@SNR_DB, telephone, ir:FILE, shift:MS, or several joined by +"
+_FORMS = "clean, NOISE@SNR_DB, telephone, ir:FILE, gain:DB, shift:MS, or several joined by +"
 
 
 def shifted(audio: Audio, shift_ms: float) -> Audio:
@@ -41,6 +41,8 @@ class _Distortion:
             return convolve(audio, *self.response)
         if self.name == "simulated_telephone":
             return telephone_line(audio, rng)
+        if self.name.startswith("gain:"):
+            return replace(audio, samples=audio.samples * np.float32(10 ** (self.amount / 20)))
         return shifted(audio, self.amount)
 
 
@@ -74,6 +76,8 @@ def _parse(text: str) -> _Distortion:
     if text in ("telephone", "simulated_telephone"):
         return _Distortion("simulated_telephone", "The telephone line is simulated.")
     if (match := re.fullmatch(rf"shift:({_NUMBER})", text)) and float(match[1]) >= 0:
+        return _Distortion(text, amount=float(match[1]))
+    if match := re.fullmatch(rf"gain:({_NUMBER})", text):
         return _Distortion(text, amount=float(match[1]))
     if text.startswith("ir:"):
         named = corpora_folder() / "microphones" / f"{text[3:]}.wav"

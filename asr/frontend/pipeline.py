@@ -9,7 +9,7 @@ import numpy as np
 from asr.corpus.audio import Audio
 from asr.errors import AsrError
 from asr.frontend.frames import Frames
-from asr.frontend.stage import DiffersInTraining, HasCandidates, SeesSpeaker
+from asr.frontend.stage import ChoosesByPhone, DiffersInTraining, HasCandidates, SeesSpeaker
 from asr.settings import SampleRate
 
 
@@ -53,6 +53,10 @@ class FrontEnd:
             choices = stage.candidates() if isinstance(stage, HasCandidates) else [stage]
             chains = [(*chain, choice) for chain in chains for choice in choices]
         return [replace(self, stages=chain) for chain in chains]
+
+    @property
+    def chooses_by_phone(self) -> bool:
+        return any(isinstance(stage, ChoosesByPhone) and stage.by_phone for stage in self.stages)
 
     def keeping_silence(self) -> "FrontEnd":
         stages = tuple(s for s in self.stages if not isinstance(s, DropDigitalSilence))

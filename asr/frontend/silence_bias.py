@@ -10,6 +10,8 @@ from asr.errors import AsrError
 from asr.frontend.frames import Frames
 from asr.settings import Count
 
+_SQUARED_UNIT = {"natural": 1.0, "log10": np.log(10) ** 2}
+
 
 @dataclass(frozen=True)
 class SilenceBias:
@@ -17,6 +19,8 @@ class SilenceBias:
 
     It acts only when recognising, so it fits on experts that were trained without it.
     The first static feature and its dynamics count as energy, and the others as cepstra.
+    Equation 3 is not free of units: `variance_units` is the logarithm that it assumes.
+    The most confident of `alpha_choices` is kept for each utterance, or with `by_phone` each phone.
     """
 
     alpha: float = 1.0
@@ -29,6 +33,8 @@ class SilenceBias:
     accumulate: bool = False
     mean: tuple[float, ...] = ()
     variance: tuple[float, ...] = ()
+    variance_units: Literal["natural", "log10"] = "natural"
+    by_phone: bool = False
 
     follows_dynamics: ClassVar[bool] = True
     # What `fit` learns whatever the other settings are, so that a sweep over them fits once.
@@ -60,7 +66,7 @@ class SilenceBias:
             bias = self.mean - (np.mean(heard, axis=0) if self.accumulate else heard[-1])  # eq. 1
             gain = self.alpha * self._chosen_columns(frames)  # eq. 2
             if self.use_variance:
-                gain = gain * self.variance  # eq. 3
+                gain = gain * self.variance / _SQUARED_UNIT[self.variance_units]  # eq. 3
             equalised.append(replace(frames, values=frames.values + gain * bias))
         return equalised
 

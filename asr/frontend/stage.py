@@ -40,6 +40,13 @@ class HasCandidates(Protocol):
 
 
 @runtime_checkable
+class ChoosesByPhone(Protocol):
+    """If this is true, each phone keeps its most confident candidate instead."""
+
+    by_phone: bool
+
+
+@runtime_checkable
 class HasPlace(Protocol):
     follows_dynamics: bool
 

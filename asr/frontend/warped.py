@@ -54,6 +54,10 @@ class WarpedCepstra(ShortTimeFeatures):
     warp: Annotated[float, Gt(-1), Lt(1)] = 0.45
     low_hz: NonNegative = 75.0
     high_hz: Positive | None = 6000.0
+    min_fft: Annotated[Count, Le(65536)] = 1  # points; a dilation's width in Hz depends on it
+
+    def n_fft(self, rate: int) -> int:
+        return max(super().n_fft(rate), self.min_fft)
 
     def weights(self, rate: int, n_fft: int) -> np.ndarray:
         low_hz, high_hz = band_limits(self.low_hz, self.high_hz, rate)

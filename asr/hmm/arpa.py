@@ -4,6 +4,7 @@ import math
 import re
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator
+from itertools import chain, islice
 from pathlib import Path
 
 import numpy as np
@@ -12,6 +13,7 @@ from asr.errors import AsrError
 from asr.hmm.arpa_blocks import Block, read_blocks
 from asr.hmm.arpa_fields import Tokens, split_fields
 from asr.hmm.ngram_table import NgramTable, join_tables
+from asr.progress import progress
 
 MAX_NGRAMS = 40_000_000  # about 6 GB at the peak of compiling, which takes 150 bytes an n-gram
 _LOG10_ZERO = -99.0  # the format's stand-in for log 0
@@ -25,8 +27,13 @@ def read_tables(path: Path, encoding: str | None = None) -> tuple[list[NgramTabl
     """A table for each order that has n-grams, and the tokens that the tables index."""
     file = _ArpaFile(path, encoding)
     pieces: dict[int, list[NgramTable]] = defaultdict(list)
-    for order, block in file.sections():
-        pieces[order].append(file.parse(block, order))
+    sections = file.sections()
+    first = list(islice(sections, 1))  # after which the header has been read
+    with progress(f"reading {path.name}", sum(file.declared.values())) as advance:
+        for order, block in chain(first, sections):
+            table = file.parse(block, order)
+            pieces[order].append(table)
+            advance(len(table.words))
     file.check_counts({*file.declared, *file.found})
     tables = [join_tables(pieces.pop(order)) for order in sorted(pieces) if file.found[order]]
     return tables, file.tokens.names

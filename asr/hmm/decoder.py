@@ -17,6 +17,7 @@ from asr.hmm.tokens import Pruning, Trellis
 from asr.hmm.topology import Context, Topology
 from asr.hmm.viterbi import align_chain, best_paths, explore, search
 from asr.lazy import lazy
+from asr.progress import progress
 from asr.settings import Count, Positive
 
 Grammar = Literal["word_loop", "isolated", "phone_loop"]
@@ -90,8 +91,10 @@ class Decoder:
             for pronunciation in ([Pronunciation((word,))] if of_phones else self.lexicon[word])
         ]
         builder = GraphBuilder(self.topology, junctions)
-        builder.add_tree(0, junctions - 1, entries)
-        return builder.build()
+        with progress("building the search graph", 2) as advance:
+            builder.add_tree(0, junctions - 1, entries)
+            advance(1)
+            return builder.build()
 
     def decode(
         self, scores: np.ndarray, word_penalty: float = 0.0, lm_weight: float = 1.0, n_best: int = 1

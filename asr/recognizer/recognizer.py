@@ -18,6 +18,7 @@ from asr.hmm import Decoder, Lexicon, force_align
 from asr.hmm.decoder import state_path
 from asr.hmm.unknown_words import stand_ins
 from asr.recognizer.added_lexicon import read_added
+from asr.recognizer.by_phone import spliced_by_phone
 from asr.recognizer.limits import MAX_N_BEST, SPEAKER_GROUP_S
 from asr.recognizer.reading import AudioInput, read_for_model
 from asr.recognizer.scorer import Heard, Scorer
@@ -189,6 +190,8 @@ class Recognizer(Scorer):
         """Decode what `listen` gave, keeping each utterance's most confident variant."""
         if self.adaptation:
             variants = [self._adapted(heard, self.adaptation) for heard in variants]
+        if len(variants) > 1 and self.front_end.chooses_by_phone:
+            variants = [[spliced_by_phone(self, choices) for choices in zip(*variants)]]
         return [
             max(
                 (self._transcript(heard, n_best, lattice) for heard in choices),

@@ -87,7 +87,7 @@ def latex(results: Results) -> str:
             part = grid.columns([*names, *scores[first : first + step]])
             lines += _latex_table(part, "l" * len(names) + "r" * (len(part.header) - len(names)))
     for grid in claims_grid(results):
-        lines += _latex_table(grid, "p{75mm}lp{50mm}r")
+        lines += _latex_table(grid, "p{45mm}p{18mm}p{50mm}" + "r" * (len(grid.header) - 3))
     return "\n".join([*lines, r"\end{document}"]) + "\n"
 
 

@@ -2,20 +2,16 @@
 
 import os
 import re
-from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-import numpy as np
-
 from asr.errors import AsrError
 from asr.files import read_json
-from asr.report.tables import rescored
+from asr.report.paired import add_paired_tests
 from asr.report.write import write_reports
-from asr.scoring import Results, Row, paired_p
+from asr.scoring import Results
 from asr.scoring.exhibits import Exhibits
-from asr.scoring.results import Listing
 
 FAILURE_FILE = "failed.json"
 _NOT_A_SETTING = ("seed", "seeds", "cache_dir", "threads", "overwrite")
@@ -62,7 +58,8 @@ def write_joint(folders: Sequence[Path], out: Path, baseline: str | None = None)
         joint.primary, chosen = named[0], runs[labels.index(named[0])]
         joint.hardware, joint.versions = chosen.results.hardware, chosen.results.versions
         joint.case = chosen.results.case
-        _compare(joint, runs, labels, out)
+        settings = {label: run.results for run, label in reversed(list(zip(runs, labels)))}
+        add_paired_tests(joint, settings, out)
         exhibits = Exhibits.load(chosen.folder / "exhibits.json")
         exhibits.examples_of = f"{joint.primary}: {exhibits.examples_of}"
     exhibits.save(out / "exhibits.json")
@@ -131,48 +128,3 @@ def _merge(joint: Results, run: _Run, label: str, out: Path, several: bool) -> N
     joint.notes = list(dict.fromkeys(joint.notes + results.notes))
     joint.seeds = sorted({*joint.seeds, *results.seeds})
     joint.skipped |= results.skipped
-
-
-def _compare(joint: Results, runs: list[_Run], labels: list[str], out: Path) -> None:
-    tested = {
-        label: (run.results.corpus, run.results.digests.get("test"))
-        for run, label in zip(runs, labels)
-    }
-    cells: dict[tuple[str, str], list[Row]] = defaultdict(list)
-    for row in joint.rows:
-        if row.system in tested:
-            cells[row.system, row.condition].append(row)
-
-    def errors(rows: list[Row]) -> tuple[object, np.ndarray]:
-        scores = [rescored(row, out) for row in rows]
-        return (scores[0].ids, rows[0].metric), np.mean([each.errors for each in scores], axis=0)
-
-    baseline = str(joint.primary)
-    apart = {label for label in tested if tested[label] != tested[baseline]}
-    lines: list[list[str | int | float]] = []
-    for (label, condition), rows in cells.items():
-        if (
-            label != baseline
-            and label not in apart
-            and (theirs := cells.get((baseline, condition)))
-        ):
-            (own_set, own), (base_set, base) = errors(rows), errors(theirs)
-            if own_set != base_set:
-                apart.add(label)
-                continue
-            gap = np.mean([row.value for row in rows]) - np.mean([row.value for row in theirs])
-            lines.append([label, condition, round(float(gap), 2), round(paired_p(own - base), 4)])
-    if apart:
-        joint.notes.insert(
-            0,
-            f"Warning: the test sets differ. Not comparable with {baseline}, so not tested: "
-            f"{'; '.join(sorted(apart))}.",
-        )
-    if lines:
-        joint.listings.append(
-            Listing(
-                f"Paired tests against {baseline}",
-                ["setting", "condition", "difference", "p"],
-                lines,
-            )
-        )

@@ -14,6 +14,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure as Canvas
 
+from asr.report.forest import draw_forest, height_inches
 from asr.report.tables import METRIC_NAMES
 from asr.scoring import Results, Row
 from asr.scoring.exhibits import Figure, Image, Panel, Series
@@ -26,6 +27,8 @@ def png(figure: Figure, corpus: str) -> bytes:
     rows = -(-len(figure.panels) // figure.columns)
     stacked = all(panel.image for panel in figure.panels)
     height = rows * (1.9 if stacked else 3.0) + 0.6
+    if forest := figure.panels[0].forest:
+        height = height_inches(forest)
     with matplotlib.rc_context(_STYLE), warnings.catch_warnings():  # type: ignore[arg-type]
         warnings.filterwarnings(
             "ignore", "Glyph|Matplotlib currently"
@@ -39,7 +42,7 @@ def png(figure: Figure, corpus: str) -> bytes:
         )
         for number, panel in enumerate(figure.panels, 1):
             _draw(canvas.add_subplot(rows, figure.columns, number), panel)
-        _add_legends(canvas)
+        _add_legends(canvas, "outside lower center" if forest else "outside right center")
         buffer = io.BytesIO()
         canvas.savefig(buffer, format="png", metadata={"Software": None})
     return buffer.getvalue()
@@ -50,6 +53,8 @@ def _draw(axes: Axes, panel: Panel) -> None:
         textwrap.fill(panel.title, 50), y=1
     )  # a fixed place spares a slow search for one
     axes.set(xlabel=panel.x_label, ylabel=panel.y_label)
+    if panel.forest:
+        draw_forest(axes, panel.forest)
     if panel.image:
         _draw_image(axes, panel.image)
     bars = sum(series.style == "bars" for series in panel.series)
@@ -76,12 +81,12 @@ def _draw(axes: Axes, panel: Panel) -> None:
         )
 
 
-def _add_legends(canvas: Canvas) -> None:
+def _add_legends(canvas: Canvas, place: Any) -> None:
     """One beside the panels where they all show the same series, so that it hides no data."""
     legends = [(axes, *axes.get_legend_handles_labels()) for axes in canvas.axes]
     legends = [legend for legend in legends if legend[2]]
     if len({tuple(labels) for *_, labels in legends}) == 1:
-        canvas.legend(*legends[0][1:], loc="outside right center")
+        canvas.legend(*legends[0][1:], loc=place)
     else:
         for axes, *_ in legends:
             axes.legend(framealpha=0.7)

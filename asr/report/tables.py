@@ -4,13 +4,16 @@ import os
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from itertools import takewhile
 from pathlib import Path
 from statistics import mean, stdev, variance
 
 from asr.corpus.transcripts import read_transcripts
 from asr.errors import some
+from asr.report import verdicts
 from asr.scoring import Results, Row, Score, score
 from asr.scoring.errors import Pair
+from asr.scoring.estimate import over_seeds
 from asr.scoring.results import TableInfo
 
 METRIC_NAMES = {
@@ -62,8 +65,8 @@ def grids(results: Results) -> list[Grid]:
     found = [_scores(rows, infos.get(name or "")) for (name, _), rows in tables.items()]
     for listing in results.listings:
         rows = [[Cell(str(value)) for value in row] for row in listing.rows]
-        words = sum(isinstance(value, str) for value in listing.rows[0]) if listing.rows else 1
-        found.append(Grid(listing.title, listing.header, rows, text_columns=max(words, 1)))
+        words = list(takewhile(lambda value: isinstance(value, str), next(iter(listing.rows), [])))
+        found.append(Grid(listing.title, listing.header, rows, text_columns=max(len(words), 1)))
     return found
 
 
@@ -103,7 +106,7 @@ def _scores(rows: list[Row], info: TableInfo | None) -> Grid:
 def _cell(seeded: list[Row]) -> Cell:
     values, paper = [row.value for row in seeded], seeded[0].paper
     text = f"{mean(values):.1f} ± {stdev(values):.1f}" if len(values) > 1 else f"{values[0]:.1f}"
-    low, high = (mean(row.ci95[k] for row in seeded) for k in (0, 1))
+    low, high = over_seeds(values, [row.ci95 for row in seeded])
     return Cell(text, f"[{low:.1f}, {high:.1f}]", "" if paper is None else f"{paper:.4g}")
 
 
@@ -115,13 +118,23 @@ def _spread(by_condition: list[list[Row]], printed: tuple[float, float] | None) 
 
 
 def claims_grid(results: Results) -> Iterator[Grid]:
-    if results.claims:
-        rows = [
-            [Cell(c.text), Cell(c.verdict), Cell(c.evidence), Cell(f"{c.p:.2g}")]
-            for c in results.claims
+    rows = [
+        [
+            Cell(verdicts.cited(claim)),
+            Cell(verdicts.verdict(claim)),
+            Cell(verdicts.compared(claim)),
+            Cell(*verdicts.difference(claim.difference)),
+            Cell(verdicts.p_text(claim.p)),
+            Cell(verdicts.p_text(claim.p_holm)),
         ]
-        legend = "p is from a paired randomisation test over utterances."
-        yield Grid("Claims", ["claim", "verdict", "measured", "p"], rows, legend, text_columns=3)
+        for claim in results.claims
+    ]
+    header = ["claim", "verdict", "measured", "difference", "p", "Holm's p"]
+    if any(claim.difference for claim in results.claims):
+        yield Grid("Claims", header, rows, verdicts.LEGEND, text_columns=3)
+    elif rows:  # from the first release
+        legend = "p is from a paired randomisation test over utterances, on the runs at hand."
+        yield Grid("Claims", header, rows, legend, text_columns=3).columns([0, 1, 2, 4])
 
 
 def confusions_grid(confusions: Counter[Pair], title: str, top: int = 10) -> Grid:

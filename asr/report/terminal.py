@@ -9,6 +9,7 @@ from rich.table import Table
 from rich.text import Text
 
 from asr.report.tables import Cell, Grid, grids, heading, remarks
+from asr.report.verdicts import sentence, verdict
 from asr.scoring import Results
 
 WIDTH = 80
@@ -31,9 +32,9 @@ def print_results(results: Results, console: Console | None = None) -> None:
     for claim in results.claims:
         line = Table.grid(padding=(0, 1))
         line.add_column(width=12)
-        line.add_row(
-            Text(claim.verdict, "bold"), Text(f"{claim.text} ({claim.evidence}; p = {claim.p:.2g})")
-        )
+        outcome, _, doubts = verdict(claim).partition(" (")
+        doubted = f" ({doubts}" if doubts else ""
+        line.add_row(Text(outcome, "bold"), Text(sentence(claim) + doubted))
         console.print(line)
     console.print(Text("\n".join([""] * bool(results.claims) + remarks(results))))
 

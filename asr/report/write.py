@@ -9,6 +9,7 @@ from asr.files import safe_name, write_file
 from asr.report.documents import comma_separated, full_legend, latex, markdown
 from asr.report.plots import against_snr, png
 from asr.report.tables import claims_grid, grids, heading, primary_confusions, remarks
+from asr.report.verdicts import forest_plots
 from asr.scoring import Results, align_words
 from asr.scoring.errors import is_error
 from asr.scoring.exhibits import Exhibits
@@ -26,7 +27,7 @@ def tables_html(results: Results) -> str:
 def write_reports(folder: Path) -> None:
     results = Results.load(folder / "results.json")
     exhibits = Exhibits.load(folder / "exhibits.json")
-    figures = [*against_snr(results), *exhibits.figures]
+    figures = [*forest_plots(results), *against_snr(results), *exhibits.figures]
     write_file(folder / "results.md", markdown(results, figures))
     write_file(folder / "results.csv", comma_separated(results))
     write_file(folder / "results.tex", latex(results))

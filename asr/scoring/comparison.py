@@ -1,10 +1,12 @@
 """Scoring one file of transcripts against another, with notes on what may distort the rate."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Literal, NamedTuple
 
+from asr.corpus.text import read_lines
 from asr.corpus.transcripts import (
     NO_IDS_HINT,
     Transcripts,
@@ -117,6 +119,21 @@ class Comparison:
         if scored.errors.sum() >= usual.errors.sum():
             return []
         return [f"Some errors are only of {cause}. With {option} the rate is {scored.rate:.2f}%."]
+
+
+def read_speakers(path: Path, ids: Sequence[str], encoding: str | None) -> dict[str, str]:
+    """Each of these utterances' speaker, from lines of `id speaker`."""
+    listed: dict[str, str] = {}
+    for number, line in read_lines(path, encoding):
+        key, *names = line.split()
+        if len(names) != 1:
+            raise AsrError(f"{path}:{number}: expected an id and its speaker, as in utt2spk.")
+        if listed.setdefault(key, names[0]) != names[0]:
+            raise AsrError(f"{path}:{number}: {key} has a second speaker.")
+    folded = {key.casefold(): speaker for key, speaker in listed.items()}
+    if missing := [key for key in ids if key.casefold() not in folded]:
+        raise AsrError(f"{path}: no speaker for {some(missing)}.")
+    return {key: listed.get(key, folded[key.casefold()]) for key in ids}
 
 
 def _numbered(sentences: list[str]) -> Transcripts:

@@ -33,6 +33,18 @@ class Image:
 
 
 @dataclass(frozen=True)
+class ForestLine:
+    """Our effect with its interval, and the paper's, in percent."""
+
+    label: str
+    verdict: str
+    value: float
+    low: float
+    high: float
+    paper: float | None
+
+
+@dataclass(frozen=True)
 class Panel:
     """`marks` are places on the x axis to rule; `spans` are labelled stretches of it."""
 
@@ -43,6 +55,7 @@ class Panel:
     image: Image | None = None
     marks: list[float] = field(default_factory=list)
     spans: list[tuple[str, float, float]] = field(default_factory=list)
+    forest: list[ForestLine] = field(default_factory=list)
 
 
 @dataclass(frozen=True)

@@ -9,8 +9,9 @@ from pydantic import TypeAdapter, ValidationError
 from asr.corpus.words import Case
 from asr.errors import AsrError
 from asr.files import read_json, write_json
+from asr.scoring.blocks import Blocks
+from asr.scoring.contrasts import rate_interval
 from asr.scoring.errors import Score
-from asr.scoring.significance import bootstrap_interval
 
 FORMAT = 1
 Metric = Literal["wer", "per", "accuracy", "cer"]  # only `asr score` gives the last
@@ -38,34 +39,73 @@ class Row:
     paper: float | None = None
 
     @classmethod
-    def of(cls, score: Score, system: str, condition: str, seed: int, metric: Metric) -> "Row":
-        value, (low, high) = score.rate, bootstrap_interval(score.errors, score.lengths)
+    def of(
+        cls,
+        score: Score,
+        system: str,
+        condition: str,
+        seed: int,
+        metric: Metric,
+        blocks: Blocks | None = None,
+    ) -> "Row":
+        value = score.rate
+        blocks = blocks or Blocks.singly(len(score.ids))
+        low, high = rate_interval(score.errors, score.lengths, blocks)
         if metric == "accuracy":
             value, low, high = 100 - value, 100 - high, 100 - low
-        counts = int(score.errors.sum()), int(score.lengths.sum())
-        interval = round(low, 2), round(high, 2)
+        substitutions, deletions, insertions = score.counts
         return cls(
-            system,
-            condition,
-            seed,
-            metric,
-            round(value, 2),
-            *counts,
-            interval,
-            "",
-            "",
-            *score.counts,
+            system=system,
+            condition=condition,
+            seed=seed,
+            metric=metric,
+            value=round(value, 2),
+            errors=int(score.errors.sum()),
+            total=int(score.lengths.sum()),
+            ci95=(round(low, 2), round(high, 2)),
+            substitutions=substitutions,
+            deletions=deletions,
+            insertions=insertions,
         )
 
 
 @dataclass(frozen=True)
+class Effect:
+    """A difference and its 95% interval."""
+
+    value: float
+    low: float
+    high: float
+
+    def scaled(self, factor: float) -> "Effect":
+        """Also rounded, for storing."""
+        return Effect(*(float(f"{factor * x:.4g}") for x in (self.value, self.low, self.high)))
+
+
+@dataclass(frozen=True)
 class Judgement:
-    """A claim, and what the paired test made of it."""
+    """A claim about `system` beside `other`, and what the paired test made of it.
+
+    `relative` is the `difference` in percent of the other's figure. `collapsed` names the
+    conditions that were left out; if that leaves nothing to test, the claim is `set_aside`.
+    """
 
     text: str
     verdict: Verdict
     p: float
     evidence: str = ""
+    section: str = ""
+    system: str = ""
+    other: str = ""
+    condition: str = ""
+    difference: Effect | None = None
+    relative: Effect | None = None
+    paper_relative: float | None = None
+    p_holm: float | None = None
+    provisional: bool = False
+    collapsed: list[str] = field(default_factory=list)
+    set_aside: bool = False
+    is_main: bool = False
 
 
 @dataclass(frozen=True)
@@ -107,6 +147,9 @@ class Results:
     versions: dict[str, str] = field(default_factory=dict)
     hardware: str = ""
     case: Case = "lower"
+    speaker_of: dict[str, str] = field(default_factory=dict)
+    fold_of: dict[str, int] = field(default_factory=dict)
+    trained: list[str] = field(default_factory=list)  # the cache keys of the primary's experts
 
     def save(self, path: Path) -> None:
         write_json(path, {"format": FORMAT, **_ADAPTER.dump_python(self, mode="json")})

@@ -10,6 +10,7 @@ import numpy as np
 from asr.cache import Cache, Results, Step
 from asr.cache.file_digests import FileDigests
 from asr.corpus.audio import Audio, AudioInfo, AudioSource
+from asr.corpus.folds import fold_of
 from asr.corpus.model import Corpus, GeneratingReader, Reader, Reading, Utterance
 from asr.corpus.words import Case
 from asr.errors import AsrError, some
@@ -63,6 +64,10 @@ class Data:
         self._inspect()
         self._remembered.save()
         self.rate = sample_rate or self._commonest_rate()
+
+    @property
+    def whole(self) -> "Data":
+        return self
 
     @property
     def utterances(self) -> list[Utterance]:
@@ -184,3 +189,20 @@ class Data:
     def bandwidth_hz(self, condition: Condition) -> float:
         audios = self.speech["train"].audios(evenly(self.corpus.train, 15), condition)
         return float(np.median(list(map(bandwidth_hz, audios))))
+
+
+class FoldData(Data):
+    """The same recordings, split as one fold of a cross-validation has them."""
+
+    def __init__(self, whole: Data, n_folds: int, number: int) -> None:
+        self.corpus = fold_of(whole.corpus, n_folds, number)
+        self.reading = whole.reading
+        self.problems = whole.problems
+        self.info = whole.info
+        self.rate = whole.rate
+        self._file_digests = whole._file_digests
+        self._whole = whole
+
+    @property
+    def whole(self) -> Data:
+        return self._whole

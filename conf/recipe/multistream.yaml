@@ -3,5 +3,4 @@
 defaults:
   - /defaults/Multistream@recipe
   - _self_
-  - override /normalize: none
 sample_rate: 8000

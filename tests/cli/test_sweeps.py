@@ -68,6 +68,7 @@ def test_a_recipe_spreads_over_the_launcher(asr, asr_process, tmp_path):
         "experiment=tiny",
         "recipe.vowels=false",
         "train.min_updates=30",
+        "folds=2",
     )
     finish(asr_process(*recipe, "hydra/launcher=joblib", "hydra.run.dir=spread"))
     assert "trained expert" not in (tmp_path / "spread/run.log").read_text()
@@ -102,7 +103,8 @@ def test_report_compares_runs_and_warns_of_different_test_sets(asr, tmp_path):
     asr("run", *SMALL, "decoder.word_penalty=500", "hydra.run.dir=bad")
     asr("run", *SMALL, "evaluate_on=dev", "hydra.run.dir=dev")
     printed = asr("report", "bad", "good", "dev", "--baseline", "good", "--out", "joint").out
-    ((setting, _, difference, p),) = results(tmp_path / "joint")["listings"][0]["rows"]
+    ((setting, _, difference, p, *_, runs),) = results(tmp_path / "joint")["listings"][0]["rows"]
     assert (setting, difference > 50, p < 0.01) == ("decoder.word_penalty=500", True, True)
+    assert runs == "one"  # they share their expert, so it is not provisional
     assert "test sets differ" in printed
     assert "own folder" in asr("report", "bad", "--out", "good", status=2).err

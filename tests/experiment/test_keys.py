@@ -23,6 +23,8 @@ SETTINGS = {
     "threads=7 overwrite=true export.format=ark export.what=posteriors": set(),
     "conditions=[white@3] seeds=2 export.splits=[dev] cache_dir=elsewhere": set(),
     "hmm.min_frames=3 device=cpu encoding=cp1252": set(),
+    "folds=2 fold=1": ALIGNER | FEATURES | {"lm"},
+    "streams.copies=2": EXPERT,
     "evaluate_on=dev": DECODING,
     "adapt=linear_input": DECODING,
     "features.fft_shifts_ms=[0,2] features.average_in_training=false": DECODING,

@@ -8,11 +8,12 @@ from helpers import composed, results
 
 from asr import AsrError
 from asr.corpus.transcripts import read_transcripts
-from asr.experiment.claims import judge
+from asr.experiment.claims import judge, with_holm
 from asr.experiment.plan_check import check_plan
 from asr.experiment.recipe import Claim, Curves, Plan, Plot, Setup, Study, Table, cells
 from asr.frontend import Condition
-from asr.scoring import score
+from asr.scoring import Results, score
+from asr.scoring.blocks import Blocks
 
 FIGURES = {
     "multistream": {"snr"},
@@ -33,6 +34,7 @@ def assert_the_numbers_follow_from_the_plan_and_the_files(plan, folder):
     rows = iter(stored["rows"])
     errors = {}
     words = {}
+    blocks = {}
     for table in plan.tables:
         for setup, condition in table.cells:
             row = next(rows)
@@ -51,14 +53,18 @@ def assert_the_numbers_follow_from_the_plan_and_the_files(plan, folder):
             rate = 100 - row["value"] if row["metric"] == "accuracy" else row["value"]
             assert rate == pytest.approx(scored.rate, abs=0.006)
             errors[setup, condition] = scored.errors[None]
-            words[setup, condition] = scored.lengths.sum()
+            words[setup, condition] = scored.lengths
+            blocks[setup, condition] = Blocks.of(scored.ids, stored["speaker_of"], {})
             label = " ".join([table.name, setup.name, *setup.overrides])
             assert (label in stored["tuned"]) == (setup.task == "recognition")
     assert next(rows, None) is None
     for claim, judged in zip(plan.claims, stored["claims"], strict=True):
         assert judged["text"] == claim.text
         if all(cell in errors for cell in claim.cells):  # else a study measured it
-            assert judged == asdict(judge(claim, errors, words))
+            expected = judge(claim, errors, words, blocks[claim.cells[0]], judged["provisional"])
+            assert judged | {"p_holm": None} == asdict(expected)
+    judgements = Results.load(folder / "results.json").claims
+    assert with_holm(judgements) == judgements
     # The systems learn. With so few test words many tie, but not all can.
     rates = [100 * errors[cell].sum() / words[cell] for cell in errors]
     assert min(rates) < 15
@@ -73,11 +79,13 @@ def test_each_recipe_runs_on_the_tiny_corpus(asr, tmp_path, name):
     stored = results(tmp_path / "run")
     assert max(map(len, printed.splitlines())) <= 80
     assert {path.stem for path in (tmp_path / "run/figures").iterdir()} >= FIGURES[name]
+    assert (tmp_path / "run/figures/claims.png").exists()
     assert {row["table"] for row in stored["rows"]} == {table["name"] for table in stored["tables"]}
     assert len({row["hyp"] for row in stored["rows"]}) == len(stored["rows"])
     assert len(stored["claims"]) >= 8
     for claim in stored["claims"]:
-        assert f"{claim['verdict']} {claim['text']} (" in " ".join(printed.split())
+        outcome = "set aside" if claim["set_aside"] else claim["verdict"]
+        assert f"{outcome} {claim['text']} ({claim['section']})" in " ".join(printed.split())
         assert 0 < claim["p"] <= 1
     assert_the_numbers_follow_from_the_plan_and_the_files(plan_of(name, *fewer), tmp_path / "run")
     assert any(row["paper"] for row in stored["rows"]) == (name != "channel")
@@ -174,6 +182,8 @@ def test_relative_to_compares_two_gains_and_not_two_levels():
 def test_each_recipes_plan_is_sound_and_its_systems_compose(name):
     plan = plan_of(name)
     check_plan(plan)
+    assert all("§" in claim.section for claim in plan.claims)
+    assert sum(claim.is_main for claim in plan.claims) == 1
     setups = {setup.overrides for table in plan.tables for setup in table.setups}
     for overrides in sorted(setups)[:: max(len(setups) // 4, 1)]:
         assert composed([f"recipe={name}", *overrides]).front_end(16000).stages

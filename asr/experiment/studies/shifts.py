@@ -22,9 +22,8 @@ from asr.steps.speech import Speech
 from asr.steps.texts import Dictionary
 
 SCORE_CHANGE = "score change"
-WITH_PREEMPHASIS = "pre-emphasis"
-WITHOUT_PREEMPHASIS = "no pre-emphasis"
-_PREEMPHASES = {WITH_PREEMPHASIS: 0.97, WITHOUT_PREEMPHASIS: 0.0}
+_PREEMPHASES = {"pre-emphasis": 0.97, "no pre-emphasis": 0.0}
+LOWEST_BAND_CHANGES = tuple(_PREEMPHASES)
 
 
 class WordScore(NamedTuple):
@@ -42,6 +41,15 @@ def _one_sample_later(audio: Audio) -> Audio:
     return replace(audio, samples=np.concatenate([audio.samples[1:], audio.samples[-1:]]))
 
 
+def _in_full_precision(recognizer: Recognizer) -> Recognizer:
+    """Rounding to bf16 moves a score by more than the shift does."""
+    experts = {
+        name: replace(expert, hardware=replace(expert.hardware, precision="fp32"))
+        for name, expert in recognizer.experts.items()
+    }
+    return replace(recognizer, experts=experts)
+
+
 @dataclass(frozen=True, eq=False)
 class ScoreWords(JsonStep[dict[str, list[WordScore]]]):
     """Each word's forced-alignment score before and after the shift, by utterance."""
@@ -53,7 +61,7 @@ class ScoreWords(JsonStep[dict[str, list[WordScore]]]):
     dictionary: Dictionary
 
     def compute(self, cache: Results) -> Any:
-        recognizer = self.model.recognizer(cache)
+        recognizer = _in_full_precision(self.model.recognizer(cache))
         found = {}
         for utterance in self.speech.utterances:
             audio = self.speech.audio(utterance, Condition())
@@ -126,20 +134,26 @@ def _histogram(title: str, changes: np.ndarray, top: float) -> Panel:
 
 
 def log_mel_changes(systems: dict[Setup, System]) -> Findings:
-    """Figure 1: the relative change of the log mel spectrum, with and without pre-emphasis."""
+    """Figure 1: the relative change of the log mel spectrum, with and without pre-emphasis.
+
+    The measure is of the lowest band, where the paper places the harm.
+    """
     ((setup, system),) = systems.items()
     speech = system.data.speech[system.config.evaluate_on]
     findings = Findings()
     shown: dict[str, np.ndarray] = {}
+    by_band = []
     for name, coefficient in _PREEMPHASES.items():
         bank = Fbank(preemphasis=coefficient, spectrum="magnitude")
         means = []
         for utterance in speech.utterances:
             change = _percent_change(bank, speech.audio(utterance, Condition()))
-            means.append(change.mean() if change.size else 0.0)
+            means.append(change.sum(axis=0) / max(len(change), 1))
             if change.size:
                 shown.setdefault(name, change)
-        findings.measures[setup, name] = np.array(means)
+        findings.measures[setup, name] = np.array(means)[:, 0]
+        bands = [float(band) for band in range(1, bank.bands + 1)]
+        by_band.append(Series(name, bands, np.mean(means, axis=0).round(4).tolist()))
     top = max(np.percentile(change, 99.5) for change in shown.values())  # one scale for both
     panels = []
     for name, change in shown.items():
@@ -148,7 +162,12 @@ def log_mel_changes(systems: dict[Setup, System]) -> Findings:
         image = Image(values, (0, n_frames, 0.5, n_bands + 0.5), "change (%)")
         panels.append(Panel(name, "frame", "mel band", image=image))
     title = "Figure 1: change in the log mel spectrum when one sample is dropped"
-    findings.figures += [Figure("figure1", title, panels), _impulse_train()]
+    mean_panel = Panel("", "mel band", "mean change (%)", by_band)
+    findings.figures += [
+        Figure("figure1", title, panels),
+        Figure("bands", "The change in each mel band when one sample is dropped", [mean_panel]),
+        _impulse_train(),
+    ]
     return findings
 
 

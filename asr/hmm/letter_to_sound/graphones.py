@@ -12,6 +12,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from asr.progress import counted
+
 ITERATIONS = 10
 # Small lexicons fit many alignments equally well. This leans them to one phone a letter.
 UNEVEN_WEIGHT = 0.1
@@ -38,7 +40,7 @@ def align(entries: Sequence[Entry]) -> list[list[Graphone]]:
     graphones, lattices = _lattices(entries)
     prior = np.array([UNEVEN_WEIGHT ** min(abs(len(g.phones) - 1), 2) for g in graphones])
     weights = prior
-    for _ in range(ITERATIONS):
+    for _ in counted(range(ITERATIONS), "learning letter-to-sound"):
         counts = np.zeros(len(graphones))
         for lattice in lattices:
             counts += _expected_counts(lattice, weights)

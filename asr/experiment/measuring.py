@@ -1,0 +1,52 @@
+"""Carrying out a recipe's study on every seed and fold."""
+
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from asr.experiment.recipe import Cell, Findings, Setup, Study
+from asr.experiment.trial import Trial
+from asr.scoring.blocks import Blocks
+
+
+class Measured(NamedTuple):
+    amounts: np.ndarray  # [seeds, utterances]
+    blocks: Blocks
+
+
+def measure(
+    study: Study, trials: Mapping[Setup, Sequence[Trial]]
+) -> tuple[Findings, dict[Cell, Measured]]:
+    """What the first run shows, and the measures of all."""
+    seeds = trials[study.setups[0]]
+    folds = range(len(seeds[0].folds))
+
+    def findings(seed: int, fold: int) -> Findings:
+        return study.measure({s: trials[s][seed].folds[fold].system for s in study.setups})
+
+    shown = findings(0, 0)
+    if not shown.measures:
+        return shown, {}
+    runs = [
+        [findings(seed, fold) if seed or fold else shown for fold in folds]
+        for seed in range(len(seeds))
+    ]
+    measured = {}
+    for cell in shown.measures:
+        amounts = [np.concatenate([fold.measures[cell] for fold in run]) for run in runs]
+        counts = [len(fold.measures[cell]) for fold in runs[0]]
+        measured[cell] = Measured(np.array(amounts), _blocks(seeds[0], counts))
+    return shown, measured
+
+
+def _blocks(trial: Trial, counts: Sequence[int]) -> Blocks:
+    """`counts` has each fold's amounts. Unless they are one an utterance, no speaker is known."""
+    systems = [fold.system for fold in trial.folds]
+    tested = [system.data.corpus.splits[system.config.evaluate_on] for system in systems]
+    if list(map(len, tested)) != list(counts):
+        return Blocks(np.arange(sum(counts)), np.repeat(np.arange(len(counts)), counts))
+    utterances = [utterance for fold in tested for utterance in fold]
+    speaker_of = {u.id: u.speaker for u in utterances if u.speaker is not None}
+    fold_of = {u.id: number for number, fold in enumerate(tested) for u in fold}
+    return Blocks.of([u.id for u in utterances], speaker_of, fold_of)

@@ -1,0 +1,74 @@
+"""Verdicts in words, and as a forest plot."""
+
+from collections.abc import Iterator
+from dataclasses import astuple
+
+from asr.scoring import Results
+from asr.scoring.exhibits import Figure, ForestLine, Panel
+from asr.scoring.results import Effect, Judgement
+from asr.scoring.significance import SIGNIFICANCE
+
+LEGEND = (
+    "The difference is the first system's less the second's, with its 95% interval. Holm's p "
+    "allows for the number of claims. A provisional verdict compares separately trained systems "
+    "on one run of each: add seeds=3 or folds=4."
+)
+
+
+def verdict(claim: Judgement) -> str:
+    if claim.set_aside:
+        return "set aside"
+    doubts = ["provisional"] if claim.provisional else []
+    if claim.p_holm is not None and claim.p < SIGNIFICANCE <= claim.p_holm:
+        doubts.append("not after Holm")
+    return f"{claim.verdict} ({', '.join(doubts)})" if doubts else claim.verdict
+
+
+def cited(claim: Judgement) -> str:
+    return f"{claim.text} ({claim.section})" if claim.section else claim.text
+
+
+def compared(claim: Judgement) -> str:
+    """The systems, the condition and the two figures."""
+    text = claim.evidence
+    if claim.system:
+        text = f"{claim.system} against {claim.other}, {claim.condition}: {text}"
+    if claim.collapsed:
+        text += f". Every system has collapsed in {', '.join(claim.collapsed)}"
+    elif claim.verdict == "inconclusive" and claim.relative:
+        text += f". Still possible: {claim.relative.low:+.0f}% to {claim.relative.high:+.0f}%"
+    return text
+
+
+def difference(effect: Effect | None) -> tuple[str, str]:
+    """The value and its interval."""
+    if effect is None:
+        return "", ""
+    return _signed(effect.value), f"[{_signed(effect.low)}, {_signed(effect.high)}]"
+
+
+def _signed(value: float) -> str:
+    return f"{value:+.1f}" if abs(value) >= 1 else f"{value:+.2g}"
+
+
+def p_text(p: float | None) -> str:
+    return "" if p is None else f"{p:.2g}"
+
+
+def sentence(claim: Judgement) -> str:
+    figures = [compared(claim), " ".join(difference(claim.difference)).strip()]
+    figures.append(f"p = {p_text(claim.p)}")
+    if claim.p_holm is not None:
+        figures.append(f"Holm's {p_text(claim.p_holm)}")
+    return f"{cited(claim)}. {'; '.join(filter(None, figures))}"
+
+
+def forest_plots(results: Results) -> Iterator[Figure]:
+    lines = [
+        ForestLine(claim.text, verdict(claim), *astuple(claim.relative), claim.paper_relative)
+        for claim in results.claims
+        if claim.relative and not claim.set_aside
+    ]
+    if lines:
+        x_label = "relative difference (%): the first system against the second"
+        yield Figure("claims", "Claims", [Panel("", x_label, "", forest=lines)])

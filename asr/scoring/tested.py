@@ -1,0 +1,34 @@
+"""What a system made of a test set, and who spoke it."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+from asr.corpus.transcripts import Transcripts
+from asr.scoring.blocks import Blocks
+
+
+@dataclass(frozen=True)
+class Tested:
+    """All are by id. A speaker who is unknown is left out, and so are folds where none is used."""
+
+    refs: Transcripts
+    hyps: Transcripts
+    speaker_of: dict[str, str] = field(default_factory=dict)
+    fold_of: dict[str, int] = field(default_factory=dict)
+
+    @classmethod
+    def pooled(cls, folds: Sequence["Tested"]) -> "Tested":
+        if len(folds) == 1:
+            return folds[0]
+        pooled = cls({}, {})
+        for number, fold in enumerate(folds):
+            pooled.refs.update(fold.refs)
+            pooled.hyps.update(fold.hyps)
+            pooled.speaker_of.update(fold.speaker_of)
+            pooled.fold_of.update(dict.fromkeys(fold.refs, number))
+        return pooled
+
+    @property
+    def blocks(self) -> Blocks:
+        """In the order of a `Score`."""
+        return Blocks.of(sorted(self.refs), self.speaker_of, self.fold_of)

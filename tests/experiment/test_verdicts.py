@@ -1,0 +1,81 @@
+"""What a verdict says beyond holding or not."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from asr.experiment.claims import judge, with_holm
+from asr.experiment.recipe import Claim, Setup, cells
+from asr.report.plots import png
+from asr.report.verdicts import forest_plots, sentence, verdict
+from asr.scoring import Results
+from asr.scoring.results import Judgement
+
+NEW = Setup("new")
+OLD = Setup("old")
+
+
+def judged(ours, theirs, relation="lower", **options):
+    """Each side maps a condition to errors in utterances of ten words."""
+    claim = Claim("Text", cells(NEW, *ours), relation, cells(OLD, *theirs), None, "§2", (9, 12))
+    errors = dict(zip(claim.all_cells, map(np.atleast_2d, [*ours.values(), *theirs.values()])))
+    lengths = {cell: np.full(each.shape[1], 10) for cell, each in errors.items()}
+    return judge(claim, errors, lengths, **options)
+
+
+def test_a_verdict_names_what_it_compares_in_the_order_of_its_sentence():
+    found = judged({"white@3": [3, 4] * 10}, {"white@3": [2] * 20}, "not_higher")
+    assert found.verdict == "reversed"
+    assert sentence(found) == (
+        "Text (§2). new against old, white@3: 35 against 20% errors; +15.0 [+12.6, +17.4]; "
+        "p = 0.0001"
+    )
+    assert (found.relative.value, found.paper_relative) == (75, -25)
+
+
+@pytest.mark.parametrize(("relation", "mirror"), [("higher", "lower"), ("not_higher", "not_lower")])
+@pytest.mark.parametrize("ours", [[1] * 99, [3] * 99, [2] * 97 + [1, 3], [0, 4, 2] * 33])
+def test_more_errors_mirror_fewer(relation, mirror, ours):
+    theirs = {"clean": [2] * 99}
+    expected = judged(theirs, {"clean": ours}, mirror).verdict
+    assert judged({"clean": ours}, theirs, relation).verdict == expected
+
+
+def test_an_inconclusive_verdict_says_what_is_still_possible():
+    found = judged({"clean": [1, 3] * 10}, {"clean": [2] * 20})
+    assert "Still possible: -24% to +24%" in sentence(found)
+
+
+def test_one_run_of_each_is_provisional_and_seeds_can_undo_it():
+    ours = np.array([[1], [5], [2]]) * np.ones(30)
+    theirs = np.full((3, 30), 3)
+    once = judged({"clean": ours[0]}, {"clean": theirs[0]}, trained_apart=True)
+    assert verdict(once) == "holds (provisional)"
+    assert verdict(judged({"clean": ours[0]}, {"clean": theirs[0]})) == "holds"
+    assert verdict(judged({"clean": ours}, {"clean": theirs}, trained_apart=True)) == "inconclusive"
+
+
+def test_a_condition_where_every_system_has_collapsed_is_set_aside():
+    ours = {"white@0": [8] * 20, "white@9": [4] * 20}
+    theirs = {"white@0": [12] * 20, "white@9": [3] * 20}
+    found = judged(ours, theirs)
+    assert (found.verdict, found.condition, found.collapsed) == ("reversed", "white@9", ["white@0"])
+    assert verdict(judged({"white@0": [8] * 20}, {"white@0": [12] * 20})) == "set aside"
+    assert verdict(judged({"white@0": [7] * 20}, {"white@0": [12] * 20})) == "holds"
+
+
+def test_holm_counts_the_claims_that_were_tested():
+    claims = [Judgement("", "holds", p) for p in (0.01, 0.03, 0.5)]
+    claims.append(replace(claims[0], set_aside=True))
+    adjusted = with_holm(claims)
+    assert [claim.p_holm for claim in adjusted] == [0.03, 0.06, 0.5, None]
+    assert verdict(adjusted[1]) == "holds (not after Holm)"
+
+
+def test_the_forest_plot_has_our_effect_and_the_papers():
+    found = judged({"clean": [1] * 20}, {"clean": [2] * 20})
+    (figure,) = forest_plots(Results("c", None, [], [found, replace(found, set_aside=True)]))
+    (line,) = figure.panels[0].forest
+    assert (line.value, line.paper, line.verdict) == (-50, -25, "holds")
+    assert png(figure, "c").startswith(b"\x89PNG")
