@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: run test test-all lint bench
+.PHONY: run test test-all lint bench results
 
 run: $(VENV)/.installed
 	$(BIN)/asr run $(ARGS)
@@ -20,6 +20,9 @@ lint: $(VENV)/.installed-lint
 
 bench: $(VENV)/.installed-bench
 	$(BIN)/python tests/benchmarks/run.py $(ARGS)
+
+results: $(VENV)/.installed-bench
+	$(BIN)/python -m publish $(ARGS)
 
 $(BIN)/pip:
 	$(PYTHON) -m venv $(VENV)

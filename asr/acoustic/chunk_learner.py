@@ -24,6 +24,7 @@ from asr.acoustic.network import AnyExpert, seeded_torch, weights_of
 from asr.acoustic.optimizer import Optimizer
 from asr.acoustic.perturb import perturb_chunks
 from asr.acoustic.settings import Layout, TrainSettings
+from asr.acoustic.shard_noise import drawing_from
 from asr.errors import AsrError
 from asr.parallel import side_by_side
 
@@ -110,7 +111,7 @@ class ChunkLearner:
             frames = frames.lerp(frames.roll(1, 0), mixed)
         weight = len(numbers) / self._per_batch
         with torch.enable_grad():
-            with self._own_randomness(rng), hardware.autocast():
+            with self._own_randomness(rng), drawing_from(rng), hardware.autocast():
                 logits = shard.module(frames).float()
             if self._mmi:
                 loss = self._sequence_loss(logits, labels, self._mmi)
@@ -128,21 +129,35 @@ class ChunkLearner:
         return seeded_torch(int(rng.integers(2**62)), self._expert.hardware.device)
 
     def _frame_loss(self, logits: torch.Tensor, labels: np.ndarray) -> torch.Tensor:
-        """`labels` are outputs [batch, T], or shares of the outputs [batch, T, outputs]."""
         targets = torch.from_numpy(labels).to(logits.device).flatten(0, 1)
         smoothing = self._settings.label_smoothing
         return functional.cross_entropy(logits.flatten(0, 1), targets, label_smoothing=smoothing)
 
     def _sequence_loss(self, logits: torch.Tensor, labels: np.ndarray, mmi: Mmi) -> torch.Tensor:
         """MMI per frame, blended with cross-entropy against the labelled paths' posteriors."""
-        right, every = zip(*map(mmi.occupancies, logits.detach().cpu().numpy(), labels))
-        targets = np.stack([paths.posteriors for paths in right])
-        slopes = np.stack([paths.posteriors for paths in every]) - targets
-        value = sum(paths.log_total for paths in every) - sum(paths.log_total for paths in right)
-        # Forward-backward gave the loss and its slopes, so make a term that has just those.
+        values = logits.detach().cpu()
+        weight = self._settings.mmi
+        slopes = np.empty(values.shape, np.float32)
+        loss = 0.0
+        for chunk, (scores, spoken) in enumerate(zip(values, labels)):
+            right, every = mmi.occupancies(scores.numpy(), spoken)
+            np.subtract(every.posteriors, right.posteriors, out=slopes[chunk])
+            loss += weight * (every.log_total - right.log_total)
+            if weight < 1:
+                entropy, its_slopes = self._cross_entropy(scores, right.posteriors)
+                slopes[chunk] = weight * slopes[chunk] + (1 - weight) * its_slopes
+                loss += (1 - weight) * entropy
+        # The loss and its slopes are known, so make a term that has just those.
         linear = torch.dot(logits.flatten(), torch.from_numpy(slopes).to(logits.device).flatten())
-        sequence_loss = (linear - linear.detach() + value) / labels.size
-        return self._frame_loss(logits, targets).lerp(sequence_loss, self._settings.mmi)
+        return (linear - linear.detach() + loss) / labels.size
+
+    def _cross_entropy(self, logits: torch.Tensor, targets: np.ndarray) -> tuple[float, np.ndarray]:
+        """Summed over one chunk's frames, and its slope by each logit."""
+        if smoothing := self._settings.label_smoothing:
+            targets = (1 - smoothing) * targets + smoothing / targets.shape[1]
+        log_posteriors = logits.log_softmax(1)
+        entropy = -torch.dot(log_posteriors.flatten(), torch.from_numpy(targets).flatten())
+        return entropy.item(), log_posteriors.exp_().numpy() - targets
 
     def expert(self) -> AnyExpert:
         weights = weights_of(self._shards[0].module)

@@ -5,7 +5,6 @@ from numba import njit
 
 from asr.acoustic.settings import Layout, TrainSettings
 
-_FRAMES_PER_MASK = 50  # a chunk has a mask in time for each run of this many frames
 _COLUMN_MASKS = 2
 _COLOUR_TERMS = 8
 
@@ -98,5 +97,5 @@ def perturb_chunks(
     _perturb_spectra(chunks, layout, settings, rng)
     for _ in range(_COLUMN_MASKS):
         mask_windows(chunks, layout.width, settings.mask_columns, 0, rng)
-    for _ in range(max(chunks.shape[1] // _FRAMES_PER_MASK, 1)):
+    for _ in range(max(chunks.shape[1] // settings.mask_every, 1)):
         mask_windows(chunks, layout.width, 0, settings.mask_frames, rng)

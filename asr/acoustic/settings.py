@@ -23,8 +23,8 @@ class TrainSettings:
 
     Each example is perturbed anew: its frequency axis by up to the share `warp`, its time axis by
     up to `stretch`, its spectrum by about `colour` standard deviations, and by masks of up to
-    `mask_columns` and `mask_frames`. `mixup` is the largest share of another example that is
-    blended in (Zhang et al., 2018).
+    `mask_columns` and `mask_frames`. A chunk has one of the latter for each `mask_every` frames.
+    `mixup` is the largest share of another example that is blended in (Zhang et al., 2018).
 
     `mmi` is the weight of lattice-free MMI in the loss, the rest being cross-entropy. It lets a
     label's start move by `mmi_tolerance` frames, so the last epoch is kept whatever its accuracy.
@@ -49,6 +49,7 @@ class TrainSettings:
     mmi: Annotated[float, Ge(0), Le(1)] = 0.0
     mmi_tolerance: Natural = 2
     colour: NonNegative = 0.0
+    mask_every: Count = 50
 
     def __post_init__(self) -> None:
         if self.mmi and self.mixup:

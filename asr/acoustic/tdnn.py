@@ -8,6 +8,9 @@ from annotated_types import Le, MaxLen
 from torch import nn
 from torch.nn import functional
 
+from asr.acoustic.convolutions import BandConvolutions
+from asr.acoustic.shard_noise import uniform
+from asr.errors import AsrError
 from asr.settings import Count, Fraction
 
 Width = Annotated[Count, Le(8192)]
@@ -18,26 +21,42 @@ class Tdnn:
     """One layer of `width` units for each of `dilations`. It reads three frames that far apart.
 
     A `bottleneck` narrows each frame first, to afford more layers (Povey et al., 2018).
+    `jitter` scales each unit by up to that share in training, alike over a whole chunk (ibid.).
+    With `channels`, convolutions of that many filters come first. They need features that are
+    `bands` frequency bands.
     """
 
     width: Width = 256
     dilations: Annotated[tuple[Annotated[Count, Le(100)], ...], MaxLen(100)] = (1, 1, 2, 2, 3, 3)
     bottleneck: Width | None = None
     dropout: Fraction = 0.0
+    jitter: Fraction = 0.0
+    channels: Annotated[tuple[Width, ...], MaxLen(20)] = ()
+    bands: Count | None = None
+
+    def __post_init__(self) -> None:
+        if self.channels and not self.bands:
+            raise AsrError("network.channels needs network.bands, the features' number of bands")
 
     def build(self, n_inputs: int, n_outputs: int) -> nn.Module:
         return nn.Sequential(
-            nn.Linear(n_inputs, self.width),
+            self._input_layer(n_inputs),
             *(_Layer(self, dilation) for dilation in self.dilations),
             nn.LayerNorm(self.width),
             nn.Linear(self.width, n_outputs),
         )
+
+    def _input_layer(self, n_inputs: int) -> nn.Module:
+        if self.channels and self.bands:
+            return BandConvolutions(n_inputs, self.bands, self.channels, self.width)
+        return nn.Linear(n_inputs, self.width)
 
 
 class _Layer(nn.Module):
     def __init__(self, tdnn: Tdnn, dilation: int) -> None:
         super().__init__()
         self.dilation = dilation
+        self.jitter = tdnn.jitter
         self.norm = nn.LayerNorm(tdnn.width)
         self.narrow: nn.Module = nn.Identity()
         if tdnn.bottleneck:
@@ -47,7 +66,11 @@ class _Layer(nn.Module):
 
     def forward(self, x: torch.Tensor) -> torch.Tensor:
         spliced = splice(self.narrow(self.norm(x)), self.dilation)
-        return x + self.dropout(self.mix(spliced).relu())
+        change = self.dropout(self.mix(spliced).relu_())
+        if not (self.training and self.jitter):
+            return x + change
+        n_chunks, _, width = x.shape
+        return torch.addcmul(x, change, 1 + self.jitter * uniform((n_chunks, 1, width), x))
 
 
 def splice(x: torch.Tensor, dilation: int) -> torch.Tensor:

@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal
 
 from annotated_types import Ge, Le, MinLen
 
-from asr.acoustic import Combination, Hardware, MlpSettings, Network, Streams, TrainSettings
+from asr.acoustic import Combination, Hardware, MlpSettings, Network, Streams, Tdnn, TrainSettings
 from asr.acoustic.hardware import Device, Precision
 from asr.corpus.model import GeneratingReader, Reader
 from asr.corpus.words import Case
@@ -250,8 +250,11 @@ def _front_end_conflicts(config: Config) -> Iterator[str]:
     in_parts = isinstance(config.normalize, SilenceBias) and config.normalize.part != "all"
     if in_parts and (is_multiscale or type(features) is Fbank):
         yield "normalize.part tells energy from cepstra, so it needs cepstra of one window length."
-    has_bands = isinstance(features, HasBands) and features.n_bands is not None
-    if isinstance(config.normalize, PeakNorm) and not has_bands:
+    n_bands = features.n_bands if isinstance(features, HasBands) else None
+    network = config.network
+    if isinstance(network, Tdnn) and network.channels and network.bands != n_bands:
+        yield f"network.channels needs features=fbank with features.bands={network.bands}."
+    if isinstance(config.normalize, PeakNorm) and n_bands is None:
         yield "normalize=peak needs log band energies: use features=fbank."
     if is_multiscale and isinstance(config.frame_rate, StackFrames):
         yield "streams=multiscale does not go with frame_rate=low. Raise features.hop_ms instead."

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 from importlib.metadata import version
 from pathlib import Path
 
+from asr.acoustic import Hardware
 from asr.corpus.transcripts import Transcripts
 from asr.errors import some
 from asr.experiment.config import Config
@@ -50,10 +51,7 @@ class Outcome:
         results.seeds = [seeded.seed for seeded in config.for_each_seed()]
         results.versions = {"python": platform.python_version()}
         results.versions |= {package: version(package) for package in _PACKAGES}
-        device = config.device
-        if device == "cpu":
-            device = f"{_processor()}, {available_cores()} cores"
-        results.hardware = f"{device}, {config.precision}"
+        results.hardware = describe_hardware(config.hardware)
         return cls(results)
 
     def add(
@@ -111,6 +109,12 @@ class Outcome:
 
     def note(self, notes: list[str]) -> None:
         self.results.notes = list(dict.fromkeys(self.results.notes + notes))
+
+
+def describe_hardware(hardware: Hardware) -> str:
+    if hardware.device == "cpu":
+        return f"{_processor()}, {available_cores()} cores, {hardware.precision}"
+    return f"{hardware.device}, {hardware.precision}"
 
 
 def _processor() -> str:

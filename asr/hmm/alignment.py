@@ -125,6 +125,9 @@ def frame_labels(alignment: np.ndarray, times_s: np.ndarray, topology: Topology)
     if not topology.chain:
         return outputs[segment_at(alignment, times_s)]
     is_new = starts_phone(alignment)
+    # An aligner cuts a long pause into several silences, at places that no network could learn.
+    is_silent = alignment[:, PHONE] == SILENCE_ID
+    is_new[1:] &= ~(is_silent[1:] & is_silent[:-1])
     starts_s = np.r_[-np.inf, alignment[:-1, END_S]][is_new]
     # A phone that falls between two frames takes one from the next, so that none is lost.
     rank = np.arange(len(starts_s))

@@ -40,16 +40,16 @@ def markdown(results: Results, figures: Sequence[Figure]) -> str:
     parts = [f"# {_markdown(heading(results))}"]
     parts.append("\n".join(f"- {_markdown(note)}" for note in remarks(results)))
     for grid in [*grids(results), *claims_grid(results)]:
-        rule = ["---" if k < grid.text_columns else "--:" for k in range(len(grid.header))]
-        lines = [
-            list(map(_markdown, grid.header)),
-            rule,
-            *(list(map(_markdown_cell, row)) for row in grid.rows),
-        ]
-        table = "\n".join(f"| {' | '.join(line)} |" for line in lines)
-        parts += [f"## {_markdown(grid.title)}", table, full_legend(grid)]
+        parts += [f"## {_markdown(grid.title)}", markdown_table(grid), full_legend(grid)]
     parts += [f"![{_markdown(figure.title)}](figures/{figure.name}.png)" for figure in figures]
     return "\n\n".join(filter(None, parts)) + "\n"
+
+
+def markdown_table(grid: Grid) -> str:
+    header = list(map(_markdown, grid.header))
+    rule = ["---" if k < grid.text_columns else "--:" for k in range(len(header))]
+    body = [list(map(_markdown_cell, row)) for row in grid.rows]
+    return "\n".join(f"| {' | '.join(line)} |" for line in [header, rule, *body])
 
 
 def _markdown(text: str) -> str:

@@ -81,7 +81,9 @@ def _scores(rows: list[Row], info: TableInfo | None) -> Grid:
     title = info.title if info else metric.capitalize()
 
     def cell(system: str, condition: str) -> Cell:
-        return _cell(by_cell[system, condition]) if (system, condition) in by_cell else Cell("")
+        return (
+            seeds_cell(by_cell[system, condition]) if (system, condition) in by_cell else Cell("")
+        )
 
     if info and info.spread:
         body = [[Cell(c), *(cell(s, c) for s in systems)] for c in conditions]
@@ -103,7 +105,7 @@ def _scores(rows: list[Row], info: TableInfo | None) -> Grid:
     return Grid(title, ["system", conditions[0], "errors", "sub", "del", "ins"], body, legend)
 
 
-def _cell(seeded: list[Row]) -> Cell:
+def seeds_cell(seeded: list[Row]) -> Cell:
     values, paper = [row.value for row in seeded], seeded[0].paper
     text = f"{mean(values):.1f} ± {stdev(values):.1f}" if len(values) > 1 else f"{values[0]:.1f}"
     low, high = over_seeds(values, [row.ci95 for row in seeded])

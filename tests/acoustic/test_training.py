@@ -20,7 +20,10 @@ from asr.acoustic import (
     initial_expert,
     train_expert,
 )
+from asr.acoustic.chunk_learner import ChunkLearner
+from asr.acoustic.mmi import Mmi
 from asr.acoustic.optimizer import Optimizer, orthogonalised
+from asr.acoustic.settings import Layout
 from asr.parallel import side_by_side, using_threads
 
 CENTRES = np.array([[2, 0, 1, 0], [0, 2, 0, 1], [-2, -2, 0, 0]], np.float32)
@@ -56,6 +59,7 @@ CASES = {
     "mlp": (MlpSettings((16,), 3), replace(PERTURBED, dropout=0.1, mixup=0.2)),
     "mlp by mmi": (MlpSettings((16,), 3), replace(SETTINGS, mmi=0.5, mmi_tolerance=0)),
     "tdnn": (Tdnn(16, (1, 2), 8, 0.1), replace(PERTURBED, optimizer="muon", mixup=0.1)),
+    "cnn": (Tdnn(16, (1,), jitter=0.5, channels=(8, 8), bands=4), replace(SETTINGS, mask_every=8)),
     "unruly": (Built(Unruly), SETTINGS),
 }
 
@@ -163,6 +167,38 @@ def test_a_tdnn_reads_as_far_as_its_dilations_add_up_to():
     moved = x + (np.arange(30) == 15)[:, None]
     differs = np.abs(expert(x) - expert(moved)).max(axis=1) > 0
     assert np.flatnonzero(differs).tolist() == list(range(9, 22))
+
+
+def test_convolutions_take_each_stream_as_a_map_and_move_with_the_bands():
+    torch.manual_seed(0)
+    layers = Tdnn(8, (), channels=(4, 4), bands=20).build(40, 3)[0]
+    seen = []
+    layers.layers.register_forward_hook(lambda _, given, made: seen.append((given[0], made)))
+    frames = torch.zeros(2, 5, 40)
+    frames[0, 2, 20 + 8] = frames[1, 2, 20 + 10] = 1
+    layers(frames)
+    ((maps, filtered),) = seen
+    assert maps.nonzero().tolist() == [[0, 1, 2, 8], [1, 1, 2, 10]]
+    torch.testing.assert_close(filtered[0, :, :, 2:7], filtered[1, :, :, 3:8])
+    with pytest.raises(AsrError, match="does not divide the 39"):
+        Tdnn(channels=(4,), bands=20).build(39, 3)
+
+
+def test_the_sequence_loss_blends_mmi_with_torchs_cross_entropy():
+    def slopes(**changes):
+        settings = replace(SETTINGS, label_smoothing=0.1, mmi_tolerance=0, **changes)
+        expert = initial_expert(utterances(0), range(4), 3, Tdnn(4, ()), 0)
+        mmi = Mmi.estimate(utterances(0), np.arange(3), np.zeros(3, "f4"), 0)
+        learner = ChunkLearner(expert, utterances(0), settings, Layout(4), 1, 0, np.arange(3), mmi)
+        losses = learner._sequence_loss(logits, labels, mmi), learner._frame_loss(logits, labels)
+        return [torch.autograd.grad(loss, logits)[0] for loss in losses]
+
+    logits = torch.randn(2, 6, 3, generator=torch.Generator().manual_seed(0)).requires_grad_()
+    labels = np.array([[0, 0, 1, 1, 2, 2], [2, 1, 1, 1, 0, 0]])
+    pure, entropy = slopes(mmi=1)
+    blend, _ = slopes(mmi=0.7)
+    torch.testing.assert_close(blend, 0.7 * pure + 0.3 * entropy)
+    assert not torch.allclose(pure, entropy, atol=1e-3)
 
 
 def test_muons_direction_has_the_gradients_singular_vectors_and_values_near_one():

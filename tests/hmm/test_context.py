@@ -15,6 +15,7 @@ from hmm.oracle import (
     unit_score,
 )
 
+from asr.corpus.model import Segment
 from asr.frontend import Frames
 from asr.hmm import (
     Decoder,
@@ -25,7 +26,7 @@ from asr.hmm import (
     compile_ngrams,
     force_align,
 )
-from asr.hmm.alignment import from_hypothesis, phone_segments
+from asr.hmm.alignment import frame_labels, from_hypothesis, from_phone_times, phone_segments
 from asr.hmm.decoder import state_path
 from asr.recognizer.transcript import timed
 
@@ -126,3 +127,14 @@ def test_chain_phones_get_their_times(chain_alignment):
     times_s = [(phone.start_s, phone.end_s) for phone in word.phones]
     assert np.ravel(times_s) == pytest.approx([0.06, 0.09, 0.09, 0.18], abs=0.005)
     assert word.confidence > 0.99
+
+
+def test_a_pause_is_entered_once_however_many_silences_it_was_cut_into():
+    topology = Topology.monophone({"a"}, HmmSettings(chain=True))
+    phones = ["sil", "sil", "a", "a", "sil"]
+    spoken = [Segment(phone, k / 10, (k + 1) / 10) for k, phone in enumerate(phones)]
+    labels = frame_labels(
+        from_phone_times(spoken, [], topology), np.arange(10) / 20 + 0.02, topology
+    )
+    is_held = labels == topology.held_outputs[labels]
+    assert np.flatnonzero(~is_held).tolist() == [0, 4, 6, 8]

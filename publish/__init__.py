@@ -1,0 +1,1 @@
+"""`make results`: run every published experiment, and write its figures into the manual."""

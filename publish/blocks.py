@@ -1,0 +1,117 @@
+"""The manual's tables, as Markdown."""
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+from asr.report import verdicts
+from asr.report.documents import full_legend, markdown_table
+from asr.report.tables import Cell, Grid, claims_grid, grids, seeds_cell
+from publish.experiments import EXPERIMENTS
+from publish.records import Record
+
+Records = Mapping[str, Record]
+NOT_RUN = "`make results ARGS={}` has not been run on this code."
+
+
+class _Line(NamedTuple):
+    """A row of an accuracy table: an experiment's primary system, with `suffix`."""
+
+    experiment: str
+    description: str
+    suffix: str = ""
+    condition: str = "clean"
+
+
+_ACCURACY = [
+    _Line("an4", "`corpus=an4`: seven PLP experts, product rule"),
+    _Line("an4_best", "`experiment=an4_best`, first pass, normalised by speaker", "-unadapted"),
+    _Line("an4_best", "The same, with unsupervised adaptation"),
+    _Line("an4_bigram", "The same, with a bigram of the training text"),
+    _Line("robust", "`experiment=robust`: trained in generated noise, adapted, tested clean"),
+    _Line("robust", "The same, in factory noise at 12 dB, unseen in training", "", "factory1@12"),
+    _Line("fsdd", "`corpus=fsdd`, whose test speakers are also in training"),
+]
+_SENTENCES = [
+    _Line("sentences", "`experiment=mini_librispeech`, without adaptation", "-unadapted"),
+    _Line("sentences", "`experiment=mini_librispeech`"),
+    _Line("sentences_large_lm", "The same, with `books-large`"),
+    _Line("sentences_mlp", "`experiment=mini_librispeech_mlp`"),
+]
+
+
+def _table(header: list[str], rows: list[list[str]], text_columns: int) -> str:
+    rule = ["---" if k < text_columns else "--:" for k in range(len(header))]
+    return "\n".join(f"| {' | '.join(row)} |" for row in [header, rule, *rows])
+
+
+def _text(cell: Cell) -> str:
+    return f"{cell.text} {cell.interval}"
+
+
+def _error_rates(lines: list[_Line], records: Records) -> str:
+    rows = []
+    for line in lines:
+        record = records.get(line.experiment)
+        if record and record.results:
+            wanted = f"{record.results.primary}{line.suffix}", line.condition
+            if seeded := [r for r in record.results.rows if (r.system, r.condition) == wanted]:
+                rows.append([line.description, str(len(seeded)), _text(seeds_cell(seeded))])
+    return _table(["System", "Seeds", "WER (%) and 95% interval"], rows, text_columns=1)
+
+
+def accuracy(records: Records) -> str:
+    return _error_rates(_ACCURACY, records)
+
+
+def sentence_accuracy(records: Records) -> str:
+    return _error_rates(_SENTENCES, records)
+
+
+def main_verdicts(records: Records) -> str:
+    rows = []
+    for name in EXPERIMENTS:
+        results = records[name].results if name in records else None
+        for claim in results.claims if results else []:
+            if results and claim.is_main and (ours := claim.relative):
+                paper = claim.paper_relative
+                rows.append(
+                    [
+                        results.title,
+                        claim.text,
+                        "only plotted" if paper is None else f"{paper:+.0f}%",
+                        f"{ours.value:+.0f}% [{ours.low:+.0f}, {ours.high:+.0f}]",
+                        verdicts.verdict(claim),
+                    ]
+                )
+    header = ["Paper", "Main claim", "Its change in errors", "Ours", "Verdict"]
+    return _table(header, rows, text_columns=5)
+
+
+def sources(records: Records) -> str:
+    rows = []
+    for name in filter(records.__contains__, EXPERIMENTS):
+        record = records[name]
+        minutes = f"{record.cpu_minutes:.0f}{', resumed' if record.resumed else ''}"
+        command = f"`{record.command}`"
+        rows.append(
+            [command, f"`{record.commit}`", record.hardware, minutes, f"{record.peak_gb:.1f}"]
+        )
+    return _table(["Command", "Commit", "Hardware", "CPU minutes", "GB"], rows, text_columns=3)
+
+
+def experiment(name: str, records: Records) -> str:
+    """A benchmark's lines, or a recipe's claims, tables and figures."""
+    figures = EXPERIMENTS[name].figures
+    if name not in records:
+        return NOT_RUN.format(name)
+    results = records[name].results
+    if results is None:
+        return "\n".join(["```text", *records[name].lines, "```"])
+    parts = [f"![{name}: {figure}](results/{name}-{figure}.png)" for figure in figures]
+    parts += map(_titled, [*claims_grid(results), *grids(results)])
+    return "\n\n".join([*parts, " ".join(results.notes)])
+
+
+def _titled(grid: Grid) -> str:
+    legend = "" if grid.title == "Claims" else full_legend(grid)
+    return f"**{grid.title}.** {legend}".strip() + f"\n\n{markdown_table(grid)}"

@@ -1,0 +1,38 @@
+"""What is kept of each published experiment: a file in docs/results/."""
+
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from pydantic import TypeAdapter
+
+from asr.files import write_file
+from asr.scoring import Results
+
+ROOT = Path(__file__).parent.parent
+FOLDER = ROOT / "docs" / "results"
+
+
+@dataclass(frozen=True)
+class Record:
+    """A run has `results`, and a benchmark `lines`. If it `resumed`, its times are of a part."""
+
+    command: str
+    commit: str
+    hardware: str
+    cpu_minutes: float
+    wall_minutes: float
+    peak_gb: float
+    resumed: bool
+    results: Results | None = None
+    lines: list[str] = field(default_factory=list)
+
+    def save(self, name: str) -> None:
+        text = _ADAPTER.dump_json(self, indent=1, exclude_defaults=True)
+        write_file(FOLDER / f"{name}.json", text + b"\n")
+
+
+_ADAPTER = TypeAdapter(Record)
+
+
+def load_records() -> dict[str, Record]:
+    return {path.stem: _ADAPTER.validate_json(path.read_bytes()) for path in FOLDER.glob("*.json")}

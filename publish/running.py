@@ -1,0 +1,94 @@
+"""Running one experiment in a process of its own, and measuring what it cost."""
+
+import os
+import shlex
+import shutil
+import subprocess
+import sys
+from dataclasses import replace
+from pathlib import Path
+from time import monotonic
+
+from asr import AsrError
+from asr.acoustic import Hardware
+from asr.experiment.outcome import describe_hardware
+from asr.scoring import Results
+from publish.experiments import Experiment
+from publish.records import FOLDER, ROOT, Record
+
+OUTPUTS = Path("outputs", "results")
+_CODE = "asr", "conf", "recipes"
+
+
+def code_commit() -> str:
+    """The last commit that changed what an experiment runs."""
+
+    def git(*arguments: str) -> str:
+        return subprocess.check_output(["git", *arguments, "--", *_CODE], cwd=ROOT, text=True)
+
+    if git("status", "--porcelain"):
+        raise AsrError("a published figure names its commit, so commit your changes first.")
+    return git("log", "-1", "--format=%h").strip()
+
+
+def carry_out(name: str, experiment: Experiment) -> Record:
+    commit = code_commit()
+    folder = ROOT / OUTPUTS / name
+    resumed = folder.exists()
+    print(f"{name}: {experiment.command}", flush=True)
+    started_s = monotonic()
+    process = subprocess.Popen(
+        _arguments(experiment, folder),
+        cwd=ROOT,
+        env=os.environ | {"ASR_CACHE": str(ROOT / OUTPUTS / "cache" / experiment.cache)},
+        stdout=subprocess.PIPE,
+        text=True,
+    )
+    assert process.stdout
+    printed = process.stdout.read()
+    _, status, usage = os.wait4(process.pid, 0)
+    print(printed, flush=True)
+    if status:
+        raise AsrError(f"{name} failed. The same command goes on from here.")
+    record = Record(
+        command=experiment.command,
+        commit=commit,
+        hardware=describe_hardware(Hardware(precision="auto").resolved()),
+        cpu_minutes=round((usage.ru_utime + usage.ru_stime) / 60, 1),
+        wall_minutes=round((monotonic() - started_s) / 60, 1),
+        peak_gb=round(usage.ru_maxrss * 1024 / 1e9, 2),
+        resumed=resumed,
+    )
+    if experiment.is_benchmark:
+        return replace(record, lines=printed.splitlines())
+    for figure in experiment.figures:
+        shutil.copy(folder / "figures" / f"{figure}.png", FOLDER / f"{name}-{figure}.png")
+    return replace(record, results=_shown(Results.load(folder / "results.json"), experiment))
+
+
+def _arguments(experiment: Experiment, folder: Path) -> list[str]:
+    _, *words = map(os.path.expandvars, shlex.split(experiment.command))
+    if experiment.is_benchmark:
+        cases = words[-1].removeprefix("ARGS=").split()
+        return [sys.executable, "tests/benchmarks/run.py", *cases]
+    return [sys.executable, "-m", "asr", *words, f"hydra.run.dir='{folder}'", "overwrite=true"]
+
+
+def _shown(results: Results, experiment: Experiment) -> Results:
+    """Only what the manual shows, and nothing that names a file."""
+    return Results(
+        corpus=results.corpus,
+        primary=results.primary,
+        rows=[
+            replace(row, ref="", hyp="")
+            for row in results.rows
+            if row.table is None or row.table in experiment.tables
+        ],
+        claims=results.claims,
+        title=results.title,
+        notes=[note for note in results.notes if note.startswith(("Intervals", "Warning: tun"))],
+        tables=[table for table in results.tables if table.name in experiment.tables],
+        listings=[listing for listing in results.listings if "Table 1" not in listing.title],
+        seeds=results.seeds,
+        dev_error=results.dev_error,
+    )
