@@ -64,11 +64,12 @@ class Estimate:
 
     @property
     def rate_interval(self) -> tuple[float, float]:
-        """Symmetric on a log scale, since a few speakers have most of the errors."""
+        """Symmetric in the square root, since a few speakers have most of the errors."""
         if self.value <= 0:
             return 0.0, 0.0
-        factor = math.exp(min(self.half_width() / self.value, math.log(100)))
-        return self.value / factor, self.value * factor
+        root = math.sqrt(self.value)
+        reach = self.half_width() / (2 * root)
+        return max(root - reach, 0) ** 2, (root + reach) ** 2
 
     @property
     def p(self) -> float:
