@@ -32,10 +32,10 @@ _ACCURACY = [
     _Line("fsdd", "`corpus=fsdd`, whose test speakers are also in training"),
 ]
 _SENTENCES = [
-    _Line("sentences", "`experiment=mini_librispeech`, without adaptation", "-unadapted"),
-    _Line("sentences", "`experiment=mini_librispeech`"),
-    _Line("sentences_large_lm", "The same, with `books-large`"),
-    _Line("sentences_mlp", "`experiment=mini_librispeech_mlp`"),
+    _Line("sentences", "`experiment=mini_librispeech`: a CNN-TDNN with lattice-free MMI"),
+    _Line("sentences_adapted", "The same, with unsupervised adaptation to each speaker"),
+    _Line("sentences_large_lm", "The same with `books-large`, unadapted"),
+    _Line("sentences_mlp", "`experiment=mini_librispeech_mlp`: the MLP on the same labels"),
 ]
 
 

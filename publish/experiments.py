@@ -46,6 +46,9 @@ EXPERIMENTS = {
     "robust": Experiment("asr run experiment=robust seeds=3", "an4"),
     "fsdd": Experiment("asr run corpus=fsdd", "an4"),
     "sentences": _on_mini_librispeech(f"experiment=mini_librispeech {SMALL_LM}"),
+    "sentences_adapted": _on_mini_librispeech(
+        f"experiment=mini_librispeech adapt=linear_input adapt.updates=20 {SMALL_LM}"
+    ),
     "sentences_large_lm": _on_mini_librispeech(
         f"experiment=mini_librispeech {BOOKS.format('large')}"
     ),

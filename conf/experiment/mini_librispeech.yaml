@@ -1,5 +1,5 @@
 # @package _global_
-# Hours of read speech and a 200,000-word trigram: a TDNN at 30 ms, trained by lattice-free MMI.
+# Hours of read speech and a 200,000-word trigram: a CNN-TDNN at 30 ms, with lattice-free MMI.
 defaults:
   - override /corpus: mini_librispeech
   - override /features: fbank
@@ -22,25 +22,31 @@ hmm:
   tied_states: 1000
   min_state_frames: 150
 network:
-  width: 208
-  dilations: [1, 1, 1, 2, 2, 3, 3, 3, 3]
+  bands: 40
+  channels: [32, 32, 48, 48, 48]
+  width: 160
+  dilations: [1, 1, 1, 2, 2, 3, 3, 3]
+  jitter: 0.5
 train:
-  epochs: 28
+  epochs: 32
   optimizer: muon
   learning_rate: 0.004
-  weight_decay: 0.08
+  weight_decay: 0.25
   batch_size: 3000
   shard_size: 1500
   chunk_frames: 150
   mmi: 0.9
-  mask_columns: 6
-  mask_frames: 3
+  warp: 0.06
+  colour: 0.2
+  mask_columns: 10
+  mask_frames: 4
+  mask_every: 25
 decoder:
-  beam: 4
-  max_active: 2500
-  max_word_ends: 100
+  beam: 9
+  max_active: 3500
+  max_word_ends: 150
   lattice_beam: 5
 tune:
-  prior_scales: [0.55, 0.7, 0.85, 1]
-  word_penalties: [0, 1, 2, 3, 4, 5]
-  lm_weights: [1.2, 1.4, 1.6, 1.8, 2, 2.3]
+  prior_scales: [0.6, 0.75, 0.9, 1.05, 1.2]
+  word_penalties: [-1, 0, 1, 2, 3]
+  lm_weights: [0.8, 0.9, 1, 1.15, 1.3, 1.5, 1.8]
