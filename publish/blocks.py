@@ -10,7 +10,6 @@ from publish.experiments import EXPERIMENTS
 from publish.records import Record
 
 Records = Mapping[str, Record]
-NOT_RUN = "`make results ARGS={}` has not been run on this code."
 
 
 class _Line(NamedTuple):
@@ -40,6 +39,8 @@ _SENTENCES = [
 
 
 def _table(header: list[str], rows: list[list[str]], text_columns: int) -> str:
+    if not rows:
+        return ""
     rule = ["---" if k < text_columns else "--:" for k in range(len(header))]
     return "\n".join(f"| {' | '.join(row)} |" for row in [header, rule, *rows])
 
@@ -103,7 +104,7 @@ def experiment(name: str, records: Records) -> str:
     """A benchmark's lines, or a recipe's claims, tables and figures."""
     figures = EXPERIMENTS[name].figures
     if name not in records:
-        return NOT_RUN.format(name)
+        return ""
     results = records[name].results
     if results is None:
         return "\n".join(["```text", *records[name].lines, "```"])

@@ -8,7 +8,9 @@ from asr.files import write_file
 from publish import blocks
 from publish.records import ROOT, Record
 
-_BLOCK = re.compile(r"(<!-- results: (?P<names>[\w ]+) -->\n).*?(<!-- end -->)", re.DOTALL)
+_BLOCK = re.compile(
+    r"(?P<start><!-- results: (?P<names>[\w ]+) -->\n).*?(?P<end><!-- end -->)", re.DOTALL
+)
 _TABLES = {
     "verdicts": blocks.main_verdicts,
     "accuracy": blocks.accuracy,
@@ -29,11 +31,15 @@ def write_pages(records: Mapping[str, Record]) -> None:
 
 
 def filled(text: str, records: Mapping[str, Record]) -> str:
+    """A block whose experiments have no records is left as it is."""
+
     def block(match: re.Match[str]) -> str:
         parts = [
             _TABLES[name](records) if name in _TABLES else blocks.experiment(name, records)
             for name in match["names"].split()
         ]
-        return "".join([match[1], "\n\n".join(parts), "\n", match[3]])
+        if not all(parts):
+            return match[0]
+        return "".join([match["start"], "\n\n".join(parts), "\n", match["end"]])
 
     return _BLOCK.sub(block, text)

@@ -165,6 +165,9 @@ def _described(claim: Claim, finding: _Finding, are_errors: bool) -> Judgement:
     elif are_errors:
         evidence += "% errors"
     difference = Effect(contrast.difference.value, *finding.interval)
+    relative = difference.scaled(100 / finding.base) if finding.base > 0 else None
+    if relative and not claim.relative_to:  # nothing can fall by more than all of it
+        relative = replace(relative, low=max(relative.low, -100.0))
     paper = None
     if claim.printed:
         printed_ours, printed_theirs = claim.printed
@@ -180,7 +183,7 @@ def _described(claim: Claim, finding: _Finding, are_errors: bool) -> Judgement:
         other=_listed(setup.name for setup, _ in finding.others),
         condition=_listed(_shown(heard) if are_errors else heard for _, heard in compared),
         difference=difference.scaled(1),
-        relative=difference.scaled(100 / finding.base) if finding.base > 0 else None,
+        relative=relative,
         paper_relative=paper,
         is_main=claim.is_main,
     )

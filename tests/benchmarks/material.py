@@ -26,12 +26,18 @@ def an4():
 
 
 @cache
-def system_of(*overrides):
-    """The trained system of that `asr run`. After this, all work is on one thread."""
+def untrained(*overrides):
     with initialize_config_module("asr.conf", version_base="1.3"):
         config = Config.from_dict(OmegaConf.to_container(compose("config", list(overrides))))
     use_threads(available_cores())
-    system = System(Workspace(Cache(default_cache_dir())), config)
+    return System(Workspace(Cache(default_cache_dir())), config)
+
+
+@cache
+def system_of(*overrides):
+    """The trained system of that `asr run`. After this, all work is on one thread."""
+    system = untrained(*overrides)
+    use_threads(available_cores())
     train_all([(system.training, name) for name in system.training.subsets])
     use_threads(1)
     return system

@@ -3,14 +3,14 @@
 import time
 from dataclasses import replace
 
-from material import an4
+from material import untrained
 
 from asr.acoustic import Hardware, Tdnn, initial_expert, train_expert
 from asr.parallel import available_cores, use_threads
 
 
 def threads():
-    system = an4()
+    system = untrained("corpus=an4", "align.rounds=1")
     examples = system.training.examples("train")
     columns = system.training.subsets["raw-d-dd"]
     usual = replace(system.config.train, epochs=1)

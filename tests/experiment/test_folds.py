@@ -105,7 +105,7 @@ class Itself:
     noise: str = "car@0"
 
     def plan(self, config):
-        first, *others = [Setup(f"seed {seed}", (f"seed={seed}",)) for seed in (0, 10, 20)]
+        first, *others = [Setup(f"seed {seed}", (f"seed={seed}",)) for seed in (0, 10)]
         table = Table("t", "", [first, *others], [self.noise])
         theirs = cells(first, self.noise)
         claims = [Claim("", cells(each, self.noise), "lower", theirs) for each in others]

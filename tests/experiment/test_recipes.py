@@ -66,7 +66,7 @@ def assert_the_numbers_follow_from_the_plan_and_the_files(plan, folder):
     judgements = Results.load(folder / "results.json").claims
     assert with_holm(judgements) == judgements
     # The systems learn. With so few test words many tie, but not all can.
-    rates = [100 * errors[cell].sum() / words[cell] for cell in errors]
+    rates = [100 * errors[cell].sum() / words[cell].sum() for cell in errors]
     assert min(rates) < 15
     assert len({each.tobytes() for each in errors.values()}) > 1
 

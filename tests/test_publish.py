@@ -1,0 +1,57 @@
+"""`make results`: the manual's figures are those of the stored records."""
+
+import re
+import shlex
+from dataclasses import replace
+
+import pytest
+from helpers import SMALL, composed
+
+from asr.scoring import Results, Row
+from asr.scoring.results import Effect, Judgement
+from publish import pages, records, running
+from publish.experiments import EXPERIMENTS, Experiment
+
+PAGE = "a\n<!-- results: {} -->\nold\n<!-- end -->\nb"
+
+
+def test_the_manual_has_the_stored_figures():
+    stored = records.load_records()
+    assert stored
+    for name, record in stored.items():
+        assert record.command == EXPERIMENTS[name].command
+    for page in pages.pages():
+        assert pages.filled(page.read_text(), stored) == page.read_text(), page.name
+
+
+def test_a_block_is_written_only_from_its_records():
+    claim = Judgement("It helps", "holds", 0.01, relative=Effect(-20, -31, -9), is_main=True)
+    claim = replace(claim, paper_relative=-18.5, provisional=True)
+    rows = [Row("x", "clean", 0, "wer", 12.04, 12, 100, (9, 15))]
+    record = records.Record("", "", "", 0, 0, 0, False, Results("c", "x", rows, [claim], "Paper"))
+    assert pages.filled(PAGE.format("accuracy"), {}) == PAGE.format("accuracy")
+    assert "| 1 | 12.0 [9.0, 15.0] |\n<!-- end" in pages.filled(
+        PAGE.format("accuracy"), {"an4": record}
+    )
+    assert "| Paper | It helps | -18% | -20% [-31, -9] | holds (provisional) |" in pages.filled(
+        PAGE.format("verdicts"), {"vfr": record}
+    )
+
+
+@pytest.mark.whole
+def test_every_experiment_composes():
+    for experiment in EXPERIMENTS.values():
+        if not experiment.is_benchmark:
+            command = re.sub(r"^asr reproduce ", "asr run recipe=", experiment.command)
+            assert composed(shlex.split(command)[2:]).evaluate_on == "test"
+
+
+@pytest.mark.whole
+def test_an_experiment_is_run_and_recorded(tmp_path, monkeypatch):
+    monkeypatch.setattr(running, "ROOT", tmp_path)
+    monkeypatch.setattr(running, "code_commit", lambda: "abc")
+    record = running.carry_out("tiny", Experiment(f"asr run {' '.join(SMALL)}", "cache"))
+    (row,) = Results.load(tmp_path / "outputs/results/tiny/results.json").rows
+    assert record.results.rows == [replace(row, ref="", hyp="")]
+    assert (record.commit, record.resumed) == ("abc", False)
+    assert str(tmp_path) not in repr(record)
