@@ -10,6 +10,7 @@ from asr.experiment.recipe import BEST_EXPERT, Claim, Plan, Relation, Setup, Stu
 from asr.experiment.studies import noise_levels
 
 TITLE = "Multi-stream (Hagen and Bourlard, 2000)"
+CONTROL = "a control for §4"
 CLEAN = ("clean",)
 CAR = ("car@12", "car@0")
 FACTORY = ("factory@12", "factory@0")
@@ -62,7 +63,7 @@ def _printed(setup: Setup, conditions: tuple[str, ...]) -> list[float | None]:
 
 def _table(name: str, title: str, setups: list[Setup], conditions: tuple[str, ...]) -> Table:
     printed = {setup.name: _printed(setup, conditions) for setup in setups}
-    return Table(name, title, setups, conditions, printed)
+    return Table(name, title, setups, conditions, dict(printed))
 
 
 def _claim(
@@ -110,8 +111,8 @@ def _claims() -> Iterator[Claim]:
     comparisons: list[tuple[str, Setup, Relation, Setup, str]] = [
         ("The product rule beats the sum rule", PRODUCT, "lower", SUM, "§4"),
         ("The sum rule is no better than the baseline", SUM, "not_lower", BASELINE, "§4"),
-        ("The product beats the best single expert", PRODUCT, "lower", BEST, "§4"),
-        ("Streams beat an ensemble of seeds", PRODUCT, "lower", COPIES, "a control for §5"),
+        ("The product beats the best single expert", PRODUCT, "lower", BEST, CONTROL),
+        ("Streams beat an ensemble of seeds", PRODUCT, "lower", COPIES, CONTROL),
         ("Difference streams beat longer windows", PRODUCT, "lower", WINDOWS, "§4"),
     ]
     for text, setup, relation, other, section in comparisons:
@@ -124,7 +125,7 @@ def _claims() -> Iterator[Claim]:
     for rival, name in ((BASELINE, "the baseline"), (BEST, "the best single expert")):
         for where, kind in KINDS.items():
             text = f"Without CMS, the product beats {name} {where}"
-            yield _claim(text, _unnormalised(PRODUCT), "lower", _unnormalised(rival), kind, "§4")
+            yield _claim(text, _unnormalised(PRODUCT), "lower", _unnormalised(rival), kind, CONTROL)
 
 
 def _clean_plan() -> Plan:

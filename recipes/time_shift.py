@@ -46,7 +46,7 @@ WINDOWS = Table(
     ["clean"],
 )
 STUDIES = (
-    Study(shifts.log_mel_changes, [BASE], measures=shifts.LOWEST_BAND_CHANGES),
+    Study(shifts.log_mel_changes, [BASE], measures=list(shifts.LOWEST_BAND.values())),
     Study(
         shifts.score_changes,
         [BASE, HAMMING, HANN, REGULARISED],
@@ -94,7 +94,6 @@ def _lower(text: str, setup: Setup, other: Setup, condition: str) -> Claim:
 def _claims(longer: Setup) -> list[Claim]:
     text = "Training on shifted copies lowers the error rate"
     main = _under_shifts(text, SHIFTED, "lower", "§3.2", (19.85, 21.26))
-    with_preemphasis, without = shifts.LOWEST_BAND_CHANGES
     return [
         replace(main, is_main=True),
         _under_shifts(
@@ -134,9 +133,9 @@ def _claims(longer: Setup) -> list[Claim]:
         _lower("The regularised log lowers the error rate", REGULARISED, HANN, "clean"),
         Claim(
             "The lowest mel band moves less without pre-emphasis",
-            cells(BASE, without),
+            cells(BASE, shifts.LOWEST_BAND[shifts.WITHOUT_PREEMPHASIS]),
             "lower",
-            cells(BASE, with_preemphasis),
+            cells(BASE, shifts.LOWEST_BAND[shifts.WITH_PREEMPHASIS]),
             section="§2.3",
         ),
     ]

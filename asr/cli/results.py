@@ -116,10 +116,8 @@ def _print_text(first: _Scored, second: _Scored | None, top: int) -> None:
         gap = second.row.value - first.row.value
         contrast = _contrast(first, second)
         low, high = contrast.difference.interval
-        print(
-            f"Paired test: HYP2 - HYP = {gap:+.2f} points, p = {contrast.p:.4f}, "
-            f"95% interval {low:+.1f} to {high:+.1f}"
-        )
+        interval = f", 95% interval {low:+.1f} to {high:+.1f}" if len(first.blocks) > 1 else ""
+        print(f"Paired test: HYP2 - HYP = {gap:+.2f} points, p = {contrast.p:.4f}{interval}")
     if first.score.confusions and top > 0:
         print_grid(confusions_grid(first.score.confusions, "Top confusions", top))
 

@@ -10,12 +10,13 @@ _DEV_SHARE = 0.1  # of all the speakers
 _NOTE_ON_A_SPLIT = re.compile(r"The (training|dev|test) set is")
 
 
-def fold_of(corpus: Corpus, n_folds: int, number: int) -> Corpus:
+def fold_of(corpus: Corpus, n_folds: int, number: int, with_test: bool = True) -> Corpus:
     """The corpus that tests on this fold, and tunes on some of the next one.
 
     Speakers are dealt in sorted order, which balances groups that their names begin with.
+    Without `with_test`, the corpus's own test set is left out of every fold.
     """
-    utterances = [utterance for split in corpus.splits.values() for utterance in split]
+    utterances = corpus.train + corpus.dev + (corpus.test if with_test else [])
     are_known = all(utterance.speaker is not None for utterance in utterances)
     unit = "speakers" if are_known else "utterances"
     owners = sorted(set(map(_owner, utterances)))
@@ -32,8 +33,9 @@ def fold_of(corpus: Corpus, n_folds: int, number: int) -> Corpus:
     train = [u for u in utterances if _owner(u) not in tested and _owner(u) not in tuning]
 
     notes = [note for note in corpus.notes if not _NOTE_ON_A_SPLIT.match(note)]
+    merged = "splits" if with_test else "training and dev sets"
     notes.append(
-        f"The corpus's own splits are merged, and its {len(owners)} {unit} dealt into "
+        f"The corpus's own {merged} are merged, and its {len(owners)} {unit} dealt into "
         f"{n_folds} folds. Each fold has its own dev set and seed."
     )
     if not are_known:

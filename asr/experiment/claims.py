@@ -146,6 +146,8 @@ def _verdict(claim: Claim, finding: _Finding) -> Verdict:
     if finding.p < SIGNIFICANCE:
         has_more = finding.contrast.difference.value > 0
         return "holds" if claim.relation == "differ" or has_more == expects_more else "reversed"
+    if not finding.contrast.difference.sampling.freedom:  # one utterance has no interval
+        return "inconclusive"
     low, high = finding.interval
     margin = finding.base * MARGIN_PERCENT / 100
     if claim.relation == "not_lower" and low > -margin:
@@ -165,13 +167,15 @@ def _described(claim: Claim, finding: _Finding, are_errors: bool) -> Judgement:
     elif are_errors:
         evidence += "% errors"
     difference = Effect(contrast.difference.value, *finding.interval)
-    relative = difference.scaled(100 / finding.base) if finding.base > 0 else None
-    if relative and not claim.relative_to:  # nothing can fall by more than all of it
-        relative = replace(relative, low=max(relative.low, -100.0))
+    relative = None
+    if finding.base > 0 and not claim.relative_to:
+        relative = difference.scaled(100 / finding.base)
+        relative = replace(relative, low=max(relative.low, -100.0))  # all of the errors
     paper = None
-    if claim.printed:
+    if claim.printed and all(claim.printed):
         printed_ours, printed_theirs = claim.printed
         paper = round(100 * (printed_ours / printed_theirs - 1), 1)
+    our_baseline, their_baseline = claim.relative_to or ((), ())
     compared = [*finding.cells, *finding.others]
     return Judgement(
         text=claim.text,
@@ -179,14 +183,19 @@ def _described(claim: Claim, finding: _Finding, are_errors: bool) -> Judgement:
         p=round(finding.p, 4),
         evidence=evidence,
         section=claim.section,
-        system=_listed(setup.name for setup, _ in finding.cells),
-        other=_listed(setup.name for setup, _ in finding.others),
+        system=_side(finding.cells, our_baseline),
+        other=_side(finding.others, their_baseline),
         condition=_listed(_shown(heard) if are_errors else heard for _, heard in compared),
         difference=difference.scaled(1),
         relative=relative,
         paper_relative=paper,
         is_main=claim.is_main,
     )
+
+
+def _side(cells: Sequence[Cell], subtracted: Sequence[Cell]) -> str:
+    names = _listed(setup.name for setup, _ in cells)
+    return f"{names} less {_side(subtracted, ())}" if subtracted else names
 
 
 def _listed(names: Iterable[str]) -> str:

@@ -177,7 +177,7 @@ class Config:
     @property
     def splitting(self) -> tuple[Any, ...]:
         """All that decides which utterances each split has."""
-        return self.corpus, self.folds, self.fold
+        return self.corpus, self.folds, self.fold, self.evaluate_on if self.folds else None
 
     def front_end(self, sample_rate: int) -> FrontEnd:
         """The stages in order. Those marked `follows_dynamics` come after the dynamics."""
@@ -230,7 +230,8 @@ def _conflicts(config: Config) -> Iterator[str]:
     if lm.path and lm.order:
         yield "lm.path and lm.order each choose the language model. Set one of them."
     if config.fold is not None and config.fold >= (config.folds or 0):
-        yield f"fold={config.fold} needs folds={config.fold + 1} or more, as folds count from 0."
+        fewest = max(config.fold + 1, 2)
+        yield f"fold={config.fold} needs folds={fewest} or more, as folds count from 0."
     if config.align.rounds == 0 and config.align.start == "flat":
         yield "align.rounds=0 needs align.start=labels: a flat start is no alignment yet."
     if config.adapt and config.hmm.unit == "triphone" and config.decoder.grammar == "phone_loop":

@@ -40,4 +40,5 @@ def _series(label: str, style: Any, points: Sequence[tuple[Any, Cell]], rows: Ro
 
 def _mean_and_interval(seeded: Sequence[Row]) -> tuple[float, float, float]:
     values = [row.value for row in seeded]
-    return float(np.mean(values)), *over_seeds(values, [row.ci95 for row in seeded])
+    low, high = over_seeds(values, [row.ci95 for row in seeded], seeded[0].metric == "accuracy")
+    return float(np.mean(values)), low, high

@@ -19,8 +19,11 @@ def measure(
     study: Study, trials: Mapping[Setup, Sequence[Trial]]
 ) -> tuple[Findings, dict[Cell, Measured]]:
     """What the first run shows, and the measures of all."""
-    seeds = trials[study.setups[0]]
-    folds = range(len(seeds[0].folds))
+    if not study.setups:
+        return study.measure({}), {}
+    n_seeds = min(len(trials[setup]) for setup in study.setups)
+    first = min((trials[setup][0] for setup in study.setups), key=lambda trial: len(trial.folds))
+    folds = range(len(first.folds))
 
     def findings(seed: int, fold: int) -> Findings:
         return study.measure({s: trials[s][seed].folds[fold].system for s in study.setups})
@@ -30,13 +33,13 @@ def measure(
         return shown, {}
     runs = [
         [findings(seed, fold) if seed or fold else shown for fold in folds]
-        for seed in range(len(seeds))
+        for seed in range(n_seeds)
     ]
     measured = {}
     for cell in shown.measures:
         amounts = [np.concatenate([fold.measures[cell] for fold in run]) for run in runs]
         counts = [len(fold.measures[cell]) for fold in runs[0]]
-        measured[cell] = Measured(np.array(amounts), _blocks(seeds[0], counts))
+        measured[cell] = Measured(np.array(amounts), _blocks(first, counts))
     return shown, measured
 
 

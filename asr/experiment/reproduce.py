@@ -144,7 +144,8 @@ class Reproduction:
         self._rows[cell] = rows
         self._errors[cell] = np.array(errors)
         if condition != TRAIN:
-            outcome.note([self._blocks[cell].note(len(rows))])
+            note = self._blocks[cell].note(len(rows))
+            outcome.note([self._seeded[setup][0].qualified(note)])
 
     def _info(self, table: Table) -> TableInfo:
         vowels = self._seeded[table.setups[0]][0].first.vowels
@@ -169,7 +170,8 @@ class Reproduction:
         outcome.exhibits = worst_utterances(primary.system, primary.output())
         outcome.exhibits.examples_of = f"{primary.setup.name}, clean"
         outcome.exhibits.figures = [figure_of(plot, self._rows) for plot in self._plan.plots]
-        outcome.exhibits.figures.append(training_curves(primary.system, primary.experts))
+        experts = primary.system.outputs[primary.output()].experts
+        outcome.exhibits.figures.append(training_curves(primary.system, experts))
 
     def _study(self, outcome: Outcome) -> None:
         for study in self._plan.studies:

@@ -52,8 +52,8 @@ class FoldTrial:
 
     def output(self, condition: str = "clean") -> str:
         """Of several, the one with the fewest errors on dev speech in that condition."""
-        if len(self._candidates) == 1:
-            return self._candidates[0]
+        if self.setup.output != BEST_EXPERT:
+            return self.system.output(self.setup.output)
         refs = self.system.references("dev")
         hyps = self.system.hypotheses(self._candidates, Condition.parse(condition), "dev")
         return min(hyps, key=lambda name: score(refs, hyps[name], keep_case=True).rate)
@@ -87,18 +87,27 @@ class Trial:
     def tested(self, condition: str) -> Tested:
         return Tested.pooled([fold.tested(condition) for fold in self.folds])
 
+    def qualified(self, note: str) -> str:
+        """The vowel task may have folds where the recipe's other tables have none."""
+        return f"For vowels: {note}" if self.first.vowels and "folds" in note else note
+
     def notes(self) -> list[str]:
         heard = [Condition.parse(text) for text in self.conditions if text != TRAIN]
         notes = [note for condition in heard for note in condition.notes]
         if self.first.vowels:
-            return notes + self.first.vowels.notes()
+            return notes + [self.qualified(note) for note in self.first.vowels.notes()]
         if self.setup.output == BEST_EXPERT:
             for text, condition in zip(self.conditions, heard):
                 chosen = ", ".join(fold.output(text) for fold in self.folds)
                 notes.append(f"On {condition.name} dev speech, {self.setup.name!r} is: {chosen}.")
+            if self.first.system.config.evaluate_on == "dev":
+                notes.append(
+                    f"{self.setup.name!r} is flattered, as the speech that chose it scores it."
+                )
         return notes + self._replicate.notes()
 
 
 def build_all(trials: Sequence[FoldTrial]) -> None:
     train_all([(trial.system.training, name) for trial in trials for name in trial.experts])
-    trials[0].system.cache.build(step for trial in trials for step in trial.steps())
+    for cache in {trial.system.cache for trial in trials}:
+        cache.build(step for trial in trials for step in trial.steps())

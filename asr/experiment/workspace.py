@@ -39,7 +39,7 @@ class Workspace:
         )
         if config.folds is None or config.fold is None:
             return data
-        fold = config.folds, config.fold
+        fold = config.folds, config.fold, config.evaluate_on == "test"
         return self.once(("fold", settings, config.case, fold), lambda: FoldData(data, *fold))
 
     def words(self, config: Config) -> Words:

@@ -1,7 +1,6 @@
 """Verdicts in words, and as a forest plot."""
 
 from collections.abc import Iterator
-from dataclasses import astuple
 
 from asr.scoring import Results
 from asr.scoring.exhibits import Figure, ForestLine, Panel
@@ -37,6 +36,10 @@ def compared(claim: Judgement) -> str:
         text += f". Every system has collapsed in {', '.join(claim.collapsed)}"
     elif claim.verdict == "inconclusive" and claim.relative:
         text += f". Still possible: {claim.relative.low:+.0f}% to {claim.relative.high:+.0f}%"
+    elif claim.verdict == "inconclusive" and claim.difference:
+        text += (
+            f". Still possible: {_signed(claim.difference.low)} to {_signed(claim.difference.high)}"
+        )
     return text
 
 
@@ -64,11 +67,11 @@ def sentence(claim: Judgement) -> str:
 
 
 def forest_plots(results: Results) -> Iterator[Figure]:
-    lines = [
-        ForestLine(claim.text, verdict(claim), *astuple(claim.relative), claim.paper_relative)
-        for claim in results.claims
-        if claim.relative and not claim.set_aside
-    ]
+    lines = []
+    for claim in results.claims:
+        if (ours := claim.relative) and not claim.set_aside:
+            effects = ours.value, ours.low, ours.high, claim.paper_relative
+            lines.append(ForestLine(claim.text, verdict(claim), *effects))
     if lines:
         x_label = "relative difference (%): the first system against the second"
         yield Figure("claims", "Claims", [Panel("", x_label, "", forest=lines)])

@@ -110,13 +110,15 @@ def estimate(
 
 
 def over_seeds(
-    rates: Sequence[float], intervals: Sequence[tuple[float, float]]
+    rates: Sequence[float], intervals: Sequence[tuple[float, float]], is_accuracy: bool = False
 ) -> tuple[float, float]:
     """The interval of the mean of several seeds' rates, from each one's own."""
     mean = float(np.mean(rates))
     low, high = np.mean(intervals, axis=0)
     training = Spread.of_mean(np.array(rates)).half_width()
-    return max(mean - math.hypot(mean - low, training), 0), mean + math.hypot(high - mean, training)
+    low = mean - math.hypot(mean - low, training)
+    high = mean + math.hypot(high - mean, training)
+    return (low, min(high, 100)) if is_accuracy else (max(low, 0), high)
 
 
 @lru_cache(maxsize=2)

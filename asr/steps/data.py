@@ -194,8 +194,8 @@ class Data:
 class FoldData(Data):
     """The same recordings, split as one fold of a cross-validation has them."""
 
-    def __init__(self, whole: Data, n_folds: int, number: int) -> None:
-        self.corpus = fold_of(whole.corpus, n_folds, number)
+    def __init__(self, whole: Data, n_folds: int, number: int, with_test: bool) -> None:
+        self.corpus = fold_of(whole.corpus, n_folds, number, with_test)
         self.reading = whole.reading
         self.problems = whole.problems
         self.info = whole.info

@@ -43,6 +43,13 @@ def test_every_utterance_is_tested_once_by_a_model_that_never_met_its_speaker(n_
         assert Counter(u.id for split in fold.splits.values() for u in split) == everything
 
 
+def test_on_dev_the_corpus_own_test_set_stays_unseen(speech):
+    config = composed([*SMALL, "folds=2", "evaluate_on=dev"])
+    (replicate,) = replicates(Workspace(Cache(default_cache_dir())), config)
+    for system in replicate.systems:
+        assert {u.id for u in system.data.utterances} == {u.id for u in speech.train + speech.dev}
+
+
 def test_unknown_speakers_are_warned_of_and_too_few_are_refused():
     assert "folds may share them" in fold_of(corpus_of(6, are_known=False), 3, 0).notes[-1]
     with pytest.raises(AsrError, match="folds=7 needs at least 7 speakers, and c has 6"):

@@ -8,8 +8,9 @@ import pytest
 from asr.experiment.claims import judge, with_holm
 from asr.experiment.recipe import Claim, Setup, cells
 from asr.report.plots import png
+from asr.report.tables import seeds_cell
 from asr.report.verdicts import forest_plots, sentence, verdict
-from asr.scoring import Results
+from asr.scoring import Results, Row
 from asr.scoring.results import Judgement
 
 NEW = Setup("new")
@@ -63,6 +64,17 @@ def test_a_condition_where_every_system_has_collapsed_is_set_aside():
     assert (found.verdict, found.condition, found.collapsed) == ("reversed", "white@9", ["white@0"])
     assert verdict(judged({"white@0": [8] * 20}, {"white@0": [12] * 20})) == "set aside"
     assert verdict(judged({"white@0": [7] * 20}, {"white@0": [12] * 20})) == "holds"
+
+
+def test_one_utterance_rules_nothing_out():
+    assert judged({"clean": [2]}, {"clean": [2]}, "not_lower").verdict == "inconclusive"
+
+
+def test_an_accuracys_interval_may_be_negative_but_not_over_100():
+    negative = Row("x", "clean", 0, "accuracy", -3, 103, 100, (-9, 2))
+    assert seeds_cell([negative]).interval == "[-9.0, 2.0]"
+    high = [replace(negative, value=value, ci95=(90, 99)) for value in (94, 98)]
+    assert seeds_cell(high).interval.endswith(", 100.0]")
 
 
 def test_holm_counts_the_claims_that_were_tested():

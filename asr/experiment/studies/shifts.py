@@ -22,8 +22,10 @@ from asr.steps.speech import Speech
 from asr.steps.texts import Dictionary
 
 SCORE_CHANGE = "score change"
-_PREEMPHASES = {"pre-emphasis": 0.97, "no pre-emphasis": 0.0}
-LOWEST_BAND_CHANGES = tuple(_PREEMPHASES)
+WITH_PREEMPHASIS = "pre-emphasis"
+WITHOUT_PREEMPHASIS = "no pre-emphasis"
+_PREEMPHASES = {WITH_PREEMPHASIS: 0.97, WITHOUT_PREEMPHASIS: 0.0}
+LOWEST_BAND = {name: f"lowest band, {name}" for name in _PREEMPHASES}
 
 
 class WordScore(NamedTuple):
@@ -136,7 +138,7 @@ def _histogram(title: str, changes: np.ndarray, top: float) -> Panel:
 def log_mel_changes(systems: dict[Setup, System]) -> Findings:
     """Figure 1: the relative change of the log mel spectrum, with and without pre-emphasis.
 
-    The measure is of the lowest band, where the paper places the harm.
+    It is measured over all bands, and in the lowest, where the paper places the harm.
     """
     ((setup, system),) = systems.items()
     speech = system.data.speech[system.config.evaluate_on]
@@ -151,7 +153,8 @@ def log_mel_changes(systems: dict[Setup, System]) -> Findings:
             means.append(change.sum(axis=0) / max(len(change), 1))
             if change.size:
                 shown.setdefault(name, change)
-        findings.measures[setup, name] = np.array(means)[:, 0]
+        findings.measures[setup, name] = np.mean(means, axis=1)
+        findings.measures[setup, LOWEST_BAND[name]] = np.array(means)[:, 0]
         bands = [float(band) for band in range(1, bank.bands + 1)]
         by_band.append(Series(name, bands, np.mean(means, axis=0).round(4).tolist()))
     top = max(np.percentile(change, 99.5) for change in shown.values())  # one scale for both
