@@ -18,7 +18,11 @@ from asr.settings import fingerprint
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 BLOCK = re.compile(r'^```(\w+)(?: title="(.+)")?\n((?s:.*?))^```', re.MULTILINE)
-OPTIONS = sorted(f"{path.parent.name}={path.stem}" for path in ROOT.glob("conf/*/*.yaml"))
+OPTIONS = sorted(
+    f"{path.parent.name}={path.stem}"
+    for path in ROOT.glob("conf/*/*.yaml")
+    if path.parent.name != "shared"  # parts of other files, and no group
+)
 
 
 @pytest.mark.whole

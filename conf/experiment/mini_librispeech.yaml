@@ -1,26 +1,12 @@
 # @package _global_
 # Hours of read speech and a 200,000-word trigram: a CNN-TDNN at 30 ms, with lattice-free MMI.
 defaults:
-  - override /corpus: mini_librispeech
-  - override /features: fbank
-  - override /normalize: speaker
+  - /shared/sentences
   - override /dynamics: none
-  - override /frame_rate: low
   - override /streams: single
   - override /network: tdnn
-  - override /hmm: chain
 features:
   bands: 40
-lexicon:
-  learn_probabilities: true
-lm:
-  required: true
-align:
-  rounds: 12
-  minutes: 30
-hmm:
-  tied_states: 1000
-  min_state_frames: 150
 network:
   bands: 40
   channels: [32, 32, 48, 48, 48]
@@ -29,24 +15,8 @@ network:
   jitter: 0.5
 train:
   epochs: 32
-  optimizer: muon
-  learning_rate: 0.004
-  weight_decay: 0.25
-  batch_size: 3000
-  shard_size: 1500
-  chunk_frames: 150
-  mmi: 0.9
   warp: 0.06
   colour: 0.2
   mask_columns: 10
   mask_frames: 4
   mask_every: 25
-decoder:
-  beam: 9
-  max_active: 3500
-  max_word_ends: 150
-  lattice_beam: 5
-tune:
-  prior_scales: [0.6, 0.75, 0.9, 1.05, 1.2]
-  word_penalties: [-1, 0, 1, 2, 3]
-  lm_weights: [0.8, 0.9, 1, 1.15, 1.3, 1.5, 1.8]
