@@ -20,6 +20,7 @@ from asr.progress import FIRST_LINE_S, shows_bars
 log = logging.getLogger(__name__)
 
 T = TypeVar("T")
+_MOST_TOGETHER = 24  # each holds a lock file open, and none is kept until all are built
 
 
 class Cache(Store):
@@ -117,4 +118,8 @@ def _sharing_work(steps: Sequence[Step[Any]]) -> list[list[Step[Any]]]:
     for step in steps:
         shared = step.shares_work_by()
         groups[step.key if shared is None else (type(step), shared)].append(step)
-    return list(groups.values())
+    return [
+        group[first : first + _MOST_TOGETHER]
+        for group in groups.values()
+        for first in range(0, len(group), _MOST_TOGETHER)
+    ]

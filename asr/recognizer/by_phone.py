@@ -29,9 +29,8 @@ def spliced_by_phone(scorer: Scorer, variants: Sequence[Heard]) -> Heard:
 
 def _phone_starts(scorer: Scorer, heard: Heard) -> np.ndarray:
     scores = scorer.for_search(scorer.log_posteriors(heard))
-    best = scorer.decoder.decode(scores, scorer.word_penalty, scorer.lm_weight)[0]
     starts = {0}
-    for unit in best.units:
+    for unit in scorer.best_path(heard).units:
         contexts, path = state_path(scores, unit, scorer.decoder.topology)
         phones = np.array([phone for _, phone, _, _ in contexts])[path]
         starts.update(unit.first + np.flatnonzero(np.diff(phones, prepend=-1)))

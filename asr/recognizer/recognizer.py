@@ -14,11 +14,11 @@ from asr.corpus.words import split_words
 from asr.errors import AsrError, some
 from asr.frontend import Frames
 from asr.frontend.pauses import split_at_pauses
-from asr.hmm import Decoder, Lexicon, force_align
-from asr.hmm.decoder import state_path
+from asr.hmm import Decoder, Hypothesis, Lexicon, force_align
 from asr.hmm.unknown_words import stand_ins
 from asr.recognizer.added_lexicon import read_added
 from asr.recognizer.by_phone import spliced_by_phone
+from asr.recognizer.first_pass import first_pass_labels
 from asr.recognizer.limits import MAX_N_BEST, SPEAKER_GROUP_S
 from asr.recognizer.reading import AudioInput, read_for_model
 from asr.recognizer.scorer import Heard, Scorer
@@ -188,17 +188,31 @@ class Recognizer(Scorer):
         self, variants: Sequence[Sequence[Heard]], n_best: int = 1, lattice: bool = False
     ) -> list[Transcript]:
         """Decode what `listen` gave, keeping each utterance's most confident variant."""
-        if self.adaptation:
-            variants = [self._adapted(heard, self.adaptation) for heard in variants]
-        if len(variants) > 1 and self.front_end.chooses_by_phone:
-            variants = [[spliced_by_phone(self, choices) for choices in zip(*variants)]]
         return [
             max(
                 (self._transcript(heard, n_best, lattice) for heard in choices),
                 key=lambda t: t.confidence,
             )
-            for choices in zip(*variants)
+            for choices in self._choices(variants)
         ]
+
+    def hypotheses(self, variants: Sequence[Sequence[Heard]]) -> list[Hypothesis]:
+        """The paths that `decode` finds, without the cost of times and confidences."""
+        found = []
+        for choices in self._choices(variants):
+            heard = choices[0]
+            if len(choices) > 1:
+                heard = max(choices, key=lambda each: self._transcript(each, 1, False).confidence)
+            found.append(self.best_path(heard))
+        return found
+
+    def _choices(self, variants: Sequence[Sequence[Heard]]) -> list[tuple[Heard, ...]]:
+        """The variants of each utterance that are to be searched."""
+        if self.adaptation:
+            variants = [self._adapted(heard, self.adaptation) for heard in variants]
+        if len(variants) > 1 and self.front_end.chooses_by_phone:
+            return [(spliced_by_phone(self, choices),) for choices in zip(*variants)]
+        return list(zip(*variants))
 
     def _transcript(self, heard: Heard, n_best: int, with_lattice: bool) -> Transcript:
         weights = self.word_penalty, self.lm_weight
@@ -224,20 +238,9 @@ class Recognizer(Scorer):
         spoken = [heard for heard in utterances if len(heard.frames)]
         if not spoken:
             return list(utterances)
-        examples = [(heard.frames.values, self._first_pass(heard)) for heard in spoken]
+        examples = [(heard.frames.values, first_pass_labels(self, heard)) for heard in spoken]
         frames = spoken[0].frames
         stacking = {"stacked": frames.stacked} if frames.stacked > 1 else {}
         values = adaptation(examples, list(self.experts.values()), frames.stream_width, **stacking)
         moved = dict(zip(spoken, values))
         return [Heard(replace(h.frames, values=moved[h])) if h in moved else h for h in utterances]
-
-    def _first_pass(self, heard: Heard) -> np.ndarray:
-        """Each frame's output on the best path."""
-        scores = self.scores(self.log_posteriors(heard))
-        labels = np.full(len(scores), -1)
-        for unit in self.decoder.decode(scores, self.word_penalty, self.lm_weight)[0].units:
-            contexts, path = state_path(scores, unit, self.topology)
-            labels[unit.first : unit.end] = np.array(list(map(self.topology.output, contexts)))[
-                path
-            ]
-        return labels

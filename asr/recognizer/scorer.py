@@ -7,6 +7,7 @@ import numpy as np
 from asr.acoustic import AnyExpert, scaled_likelihoods
 from asr.errors import AsrError
 from asr.frontend import Frames
+from asr.hmm import Hypothesis
 from asr.recognizer.parts import Parts
 
 _LEAST_LOG_POSTERIOR = -1e4  # stands for log 0, so that some path always survives
@@ -54,6 +55,12 @@ class Scorer(Parts):
             return self.scores(log_posteriors)
         pooled = replace(self, log_priors=self.topology.to_states(self.log_priors))
         return pooled.scores(self.topology.to_states(log_posteriors))
+
+    def best_path(self, heard: Heard) -> Hypothesis:
+        if not len(heard.frames):
+            return Hypothesis(0.0, [])
+        scores = self.for_search(self.log_posteriors(heard))
+        return self.decoder.decode(scores, self.word_penalty, self.lm_weight)[0]
 
     def log_posteriors_in_blocks(self, frames: Frames) -> np.ndarray:
         """As `log_posteriors`, in overlapping blocks that bound the experts' memory."""

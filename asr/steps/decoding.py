@@ -1,5 +1,6 @@
 """Recognising one split in one condition."""
 
+from collections import defaultdict
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
@@ -10,8 +11,9 @@ from asr.cache import Results, Step
 from asr.corpus.model import Utterance
 from asr.files import read_json, write_json
 from asr.frontend import Condition, FrontEnd
+from asr.hmm import Hypothesis
 from asr.parallel import run_all
-from asr.recognizer import Recognizer, Transcript
+from asr.recognizer import Recognizer
 from asr.settings import fingerprint
 from asr.steps.speech import Speech
 from asr.steps.tuning import Tune
@@ -40,31 +42,37 @@ class Decode(Step[Hypotheses]):
     condition: Condition
     with_pauses: bool = False
 
-    def units(self, found: Transcript) -> list[str]:
-        return list(found.with_pauses) if self.with_pauses else found.text.split()
+    def units(self, found: Hypothesis) -> list[str]:
+        return list(found.with_pauses if self.with_pauses else found.words)
 
     def shares_work_by(self) -> Hashable:
-        trained_on = self.model.tuning.ensemble.train
-        return fingerprint(trained_on, self.model.front_end, self.speech, self.condition)
+        return fingerprint(self.speech, self.condition)
 
     @classmethod
     def build_together(cls, folders: Mapping[Self, Path], cache: Results) -> None:
-        """They hear the same frames, so features and each expert's posteriors are shared."""
-        steps: list[Decode] = list(folders)
-        first = steps[0]
-        recognizers = [step.model.recognizer(cache) for step in steps]
-        hypotheses: list[Hypotheses] = [{} for _ in steps]
+        """They hear the same audio. Those that hear the same frames share posteriors too."""
+        recognizers = {step: step.model.recognizer(cache) for step in folders}
+        hypotheses: dict[Decode, Hypotheses] = {step: {} for step in folders}
+        hearing_alike = defaultdict(list)
+        for step in folders:
+            trained_on = step.model.tuning.ensemble.train
+            hearing_alike[fingerprint(trained_on, step.model.front_end)].append(step)
+        first = next(iter(folders))
 
         def decode_speaker(group: list[Utterance]) -> None:
-            heard = recognizers[0].listen(first.speech.audios(group, first.condition))
-            for step, recognizer, found in zip(steps, recognizers, hypotheses):
-                for utterance, transcript in zip(group, recognizer.decode(heard)):
-                    found[utterance.id] = step.units(transcript)
+            audios = first.speech.audios(group, first.condition)
+            for steps in hearing_alike.values():
+                # Copies, since a user's stage may edit its input.
+                copies = [replace(audio, samples=audio.samples.copy()) for audio in audios]
+                heard = recognizers[steps[0]].listen(copies)
+                for step in steps:
+                    for utterance, found in zip(group, recognizers[step].hypotheses(heard)):
+                        hypotheses[step][utterance.id] = step.units(found)
 
         label = f"decoding {first.speech.split}, {first.condition.name}"
         run_all([partial(decode_speaker, group) for group in first.speech.groups], label)
-        for folder, found in zip(folders.values(), hypotheses):
-            write_json(folder / "value.json", dict(sorted(found.items())))
+        for step, folder in folders.items():
+            write_json(folder / "value.json", dict(sorted(hypotheses[step].items())))
 
     def build(self, folder: Path, cache: Results) -> None:
         self.build_together({self: folder}, cache)

@@ -79,12 +79,12 @@ class InspectWorst(JsonStep[list[Example]]):
         short = [key for key in wrong if info[key].duration_s <= _LONGEST_S]
         worst = sorted(short, key=lambda key: -wrong[key])[:_EXAMPLES]
         recognizer = self.decoding.model.recognizer(cache)
-        return [asdict(self._example(recognizer, key)) for key in worst]
+        return [asdict(self._example(recognizer, key, hyps[key])) for key in worst]
 
     def load(self, folder: Path) -> list[Example]:
         return TypeAdapter(list[Example]).validate_python(super().load(folder))
 
-    def _example(self, recognizer: Recognizer, key: str) -> Example:
+    def _example(self, recognizer: Recognizer, key: str, hyp: Sequence[str]) -> Example:
         speech = self.decoding.speech
         group = next(group for group in speech.groups if any(u.id == key for u in group))
         place = [utterance.id for utterance in group].index(key)
@@ -103,9 +103,8 @@ class InspectWorst(JsonStep[list[Example]]):
         if len(heard.frames):
             panels += self._posterior_panels(recognizer, heard, audio.duration_s)
         ref = list(self.references.by_id[key])
-        hyp = list(self.folding(self.decoding.units(decoded[heard])))
         wav = base64.b64encode(audio.wav_bytes()).decode()
-        return Example(key, ref, hyp, wav, Figure("example", "", panels))
+        return Example(key, ref, list(hyp), wav, Figure("example", "", panels))
 
     def _posterior_panels(
         self, recognizer: Recognizer, heard: Heard, duration_s: float
