@@ -6,13 +6,12 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, cast
 
-import hydra
 from hydra.core.hydra_config import HydraConfig
-from hydra.errors import HydraException
 from hydra.types import RunMode
 from omegaconf import DictConfig, OmegaConf
 
-from asr.api.overrides import key_of, plain_message, task_overrides
+from asr.api.composing import Composer
+from asr.api.overrides import key_of
 from asr.cache.store import default_cache_dir
 from asr.digests.snapshot import edited_since_import
 from asr.errors import AsrError, some
@@ -45,12 +44,11 @@ class Job:
     def with_overrides(self, extra: Sequence[str]) -> "Job":
         replaced = set(map(key_of, extra))
         kept = [override for override in self.overrides if key_of(override) not in replaced]
-        overrides = (*kept, *extra)
-        try:
-            composed = hydra.compose(self.hydra.job.config_name, task_overrides(overrides))
-        except HydraException as error:
-            raise AsrError(plain_message(error)) from error
-        return replace(self, composed=composed, overrides=overrides)
+        return replace(self, composed=self._composer(kept, extra), overrides=(*kept, *extra))
+
+    @lazy
+    def _composer(self) -> Composer:
+        return Composer(self.hydra.job.config_name)
 
     @lazy
     def settings(self) -> dict[str, Any]:

@@ -1,0 +1,33 @@
+import pytest
+from helpers import composed_values
+from hydra import initialize_config_module
+from omegaconf import OmegaConf
+
+from asr import AsrError
+from asr.api.composing import Composer
+
+BASE = ["recipe=channel", "train.epochs=2"]
+
+
+def compose(*extra):
+    with initialize_config_module("asr.conf", version_base="1.3"):
+        composer = Composer("config")
+        composer(BASE, ["train.batch_size=7"])  # this must leave no trace
+        return OmegaConf.to_container(composer(BASE, extra), resolve=True)
+
+
+@pytest.mark.parametrize(
+    "extra",
+    [
+        "normalize.alpha=-0.5 normalize=silence_bias normalize.streams=[d] train.patience=null",
+        "features.window=hann features.fft_shifts_ms=[0,2.5] tune.word_penalties=[1e-2]",
+        "mlp.context=3 mlp={context:7}",
+    ],
+)
+def test_a_shortcut_gives_what_hydra_gives(extra):
+    assert compose(*extra.split()) == composed_values([*BASE, *extra.split()])
+
+
+def test_a_key_that_is_not_there_is_still_refused():
+    with pytest.raises(AsrError, match=r"Could not override 'train\.epoch'"):
+        compose("train.epoch=3")
