@@ -2,6 +2,7 @@
 # Lussier and Biem (2000).
 defaults:
   - /defaults/Channel@recipe
+  - /shared/recipe_experts
   - _self_
   - override /features: mfcc
   - override /normalize: none

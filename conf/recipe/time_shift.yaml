@@ -2,6 +2,7 @@
 # Basu, Ittycheriah and Maes (1998).
 defaults:
   - /defaults/ShiftInvariance@recipe
+  - /shared/recipe_experts
   - _self_
   - override /features: mfcc
   - override /streams: single

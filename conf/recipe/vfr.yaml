@@ -2,6 +2,7 @@
 # Macías-Guarasa et al. (2003).
 defaults:
   - /defaults/Vfr@recipe
+  - /shared/recipe_experts
   - _self_
   - override /features: mfcc
   - override /streams: single

@@ -1,0 +1,19 @@
+# @package _global_
+# A recipe trains dozens of experts. On held-out AN4 speakers, these small ones with tied states
+# made fewer errors than the default's, in a fifth of the time.
+defaults:
+  - override /hmm: triphone
+hmm:
+  tied_states: 250
+mlp:
+  hidden: [192, 192]
+  context: 5
+  context_step: 2
+train:
+  epochs: 3
+  min_updates: 600
+  learning_rate: 0.006
+decoder:
+  beam: 25
+tune:
+  word_penalties: [-8, 0, 4, 8, 13, 19, 27, 38, 55, 80]
