@@ -15,7 +15,7 @@ from asr.acoustic.network import AnyExpert
 from asr.settings import Count, NonNegative, Positive
 
 _WINDOWS = 256  # in a batch for MLPs
-_CHUNKS = 4  # in a batch for other networks
+_CHUNKS = 4  # in a batch, if any expert is another network
 _CHUNK_FRAMES = 100
 _UNLABELLED = -1
 
@@ -53,14 +53,15 @@ class LinearInput:
         n_labelled = int((labels != _UNLABELLED).sum())
         if n_labelled < 2:
             return [features for features, _ in examples]
-        first = experts[0]
-        draw = _windows(first, lengths, labels) if isinstance(first, Expert) else _chunks(labels)
+        mlps = [expert for expert in experts if isinstance(expert, Expert)]
+        in_chunks = len(mlps) < len(experts)
+        draw = _chunks(labels) if in_chunks else _windows(mlps[0], lengths, labels)
         mapping = _AffineMap(values, width, stacked)
         rng = np.random.default_rng(0)
         for step in range(self.updates):
             batch = draw(rng)
             x = mapping(values[torch.from_numpy(batch.rows)])
-            logits = torch.stack([_logits(expert, x) for expert in experts]).mean(0)
+            logits = torch.stack([_logits(expert, x, in_chunks) for expert in experts]).mean(0)
             loss = functional.cross_entropy(
                 logits.flatten(0, -2), torch.from_numpy(batch.labels), ignore_index=_UNLABELLED
             )
@@ -132,7 +133,12 @@ def _chunks(labels: np.ndarray) -> _Draw:
     return draw
 
 
-def _logits(expert: AnyExpert, frames: torch.Tensor) -> torch.Tensor:
+def _logits(expert: AnyExpert, frames: torch.Tensor, in_chunks: bool) -> torch.Tensor:
     chosen = frames.index_select(2, torch.tensor(expert.columns))
     standard = (chosen - torch.tensor(expert.mean)) * torch.tensor(expert.scale)
-    return expert.logits(standard.to(expert.hardware.device)).cpu()
+    standard = standard.to(expert.hardware.device)
+    if not (in_chunks and isinstance(expert, Expert)):
+        return expert.logits(standard).cpu()
+    n_chunks, length, _ = standard.shape
+    windows = standard[:, torch.from_numpy(expert.windows(np.arange(length), length))]
+    return expert.logits(windows.flatten(0, 1)).unflatten(0, (n_chunks, length)).cpu()

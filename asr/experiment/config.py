@@ -84,6 +84,18 @@ class TuneSettings:
 
 
 @dataclass(frozen=True)
+class ExtraExpert:
+    """An expert with a network and training of its own, on `streams` such as `raw-d`.
+
+    It shares the others' features and states, so the rules combine it with them.
+    """
+
+    streams: str
+    network: Any = None  # None is the MLP
+    train: TrainSettings = field(default_factory=TrainSettings)
+
+
+@dataclass(frozen=True)
 class ExportSettings:
     """What `asr features` writes."""
 
@@ -135,6 +147,7 @@ class Config:
     case: Case = "lower"
     folds: Annotated[int, Ge(2)] | None = None
     fold: Natural | None = None
+    extra_experts: dict[str, Any] = field(default_factory=dict)
 
     @classmethod
     def from_dict(cls, values: dict[str, Any]) -> "Config":
@@ -142,6 +155,7 @@ class Config:
         if "experiment" in values:
             raise AsrError("an experiment's file must start with the line `# @package _global_`.")
         config = build(cls, {key: value for key, value in values.items() if value != {}})
+        config = replace(config, extra_experts=_extra_experts(config.extra_experts))
         config._check_stages()
         config._check_parts()
         if conflicts := list(_conflicts(config)):
@@ -217,11 +231,29 @@ class Config:
                 "corpus is not a corpus reader. Choose one, as in corpus=an4, or give the "
                 "_target_ of a dataclass that has read(reading)."
             )
-        if self.network is not None and not isinstance(self.network, Network):
-            raise AsrError(
-                "network is not a network. Choose one, as in network=tdnn, or give the _target_ "
-                "of a dataclass that has build(n_inputs, n_outputs)."
-            )
+        for prefix, trained in self.trained_by_prefix.items():
+            if trained.network is not None and not isinstance(trained.network, Network):
+                raise AsrError(
+                    f"{prefix}network is not a network. Choose one, as in network=tdnn, or give "
+                    "the _target_ of a dataclass that has build(n_inputs, n_outputs)."
+                )
+
+    @property
+    def trained_by_prefix(self) -> dict[str, "Config | ExtraExpert"]:
+        """All that has a `network` and a `train`, by what comes before those keys."""
+        extra = {f"extra_experts.{name}.": each for name, each in self.extra_experts.items()}
+        return {"": self, **extra}
+
+
+def _extra_experts(values: dict[str, Any]) -> dict[str, ExtraExpert]:
+    """One that is set to null is dropped, so that a command can undo an overlay's."""
+    if misnamed := [name for name in values if not name.isidentifier()]:
+        raise AsrError(f"extra_experts.{misnamed[0]}: use letters, digits and _ in its name.")
+    return {
+        name: build(ExtraExpert, settings, f"extra_experts.{name}.")
+        for name, settings in values.items()
+        if settings is not None
+    }
 
 
 def _conflicts(config: Config) -> Iterator[str]:
@@ -234,12 +266,12 @@ def _conflicts(config: Config) -> Iterator[str]:
         yield f"fold={config.fold} needs folds={fewest} or more, as folds count from 0."
     if config.align.rounds == 0 and config.align.start == "flat":
         yield "align.rounds=0 needs align.start=labels: a flat start is no alignment yet."
-    if config.adapt and config.hmm.unit == "triphone" and config.decoder.grammar == "phone_loop":
-        yield "adaptation needs triphone states, which a phone loop has not. Use hmm=state."
-    if config.train.dropout and config.network:
-        yield "train.dropout is the MLP's. Another network has its own, as in network.dropout."
-    elif config.train.dropout and config.train.mmi:
-        yield "train.dropout does not go with train.mmi."
+    for prefix, trained in config.trained_by_prefix.items():
+        key = f"{prefix}train.dropout"
+        if trained.train.dropout and trained.network:
+            yield f"{key} is the MLP's. Another network has its own, as in network.dropout."
+        elif trained.train.dropout and trained.train.mmi:
+            yield f"{key} does not go with train.mmi."
     yield from _front_end_conflicts(config)
 
 

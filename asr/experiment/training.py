@@ -6,14 +6,15 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
-from asr.acoustic import AnyExpert, TrainSettings
+from asr.acoustic import AnyExpert
 from asr.acoustic.settings import Layout
 from asr.errors import AsrError, with_counts
 from asr.experiment.config import Config
+from asr.experiment.experts import Experts
 from asr.experiment.seeding import Seeding
 from asr.experiment.workspace import Workspace
-from asr.frontend import Condition, Frames, FrontEnd, VariableFrameRate
-from asr.frontend.stage import Fittable, HasBands, HasStatistics, ReadsFiles
+from asr.frontend import Condition, Frames, FrontEnd
+from asr.frontend.stage import Fittable, HasStatistics, ReadsFiles
 from asr.hmm import HmmSettings, Topology
 from asr.lazy import lazy
 from asr.steps.alignment import Align
@@ -27,7 +28,6 @@ from asr.steps.tying import Hmm, TieStates
 
 log = logging.getLogger(__name__)
 
-_SEEDS_BETWEEN_COPIES = 1000
 _TOLERABLE_SKIPPING = 0.05  # of the training audio
 
 
@@ -81,22 +81,17 @@ class Training:
         return self._sample.columns
 
     @lazy
+    def _experts(self) -> Experts:
+        return Experts(self.config, self._sample)
+
+    @lazy
     def subsets(self) -> dict[str, list[int]]:
         """Each expert's columns."""
-        subsets = {}
-        for name, streams in self.config.streams.choose(list(self.streams)).items():
-            columns = [column for stream in streams for column in self.streams[stream]]
-            # Stacked frames are kept in order of time, so that they can be taken apart again.
-            for copy_name in self._copies(name):
-                subsets[copy_name] = sorted(columns) if self._sample.stacked > 1 else columns
-        return subsets
-
-    def _copies(self, name: str) -> list[str]:
-        return [name, *(f"{name}_{k}" for k in range(2, self.config.streams.copies + 1))]
+        return {name: plan.columns for name, plan in self._experts.all.items()}
 
     @property
     def widest(self) -> str:
-        return max(self.subsets, key=lambda name: len(self.subsets[name]))
+        return max(self._experts.of_streams, key=lambda name: len(self.subsets[name]))
 
     def features(self, split: str, augmented: bool = True) -> ExtractFeatures:
         stages = self.config.augment if split == "train" and augmented else {}
@@ -154,29 +149,8 @@ class Training:
     def examples(self, split: str) -> Labelled:
         return self.labels[split].examples(self._cache)
 
-    @lazy
-    def _unsuitable(self) -> dict[str, str]:
-        """The perturbations that were asked for but do not suit the features, and why."""
-        features = self.config.features
-        n_bands = features.n_bands if isinstance(features, HasBands) else None
-        reasons = {}
-        if self.config.train.warp and n_bands != self._sample.stream_width:
-            reasons["warp"] = "the features are not frequency bands"
-        if self.config.train.colour and (
-            n_bands != self._sample.stream_width or self.config.dynamics
-        ):
-            reasons["colour"] = "the features are not frequency bands alone"
-        if self.config.train.stretch and isinstance(self.config.frame_rate, VariableFrameRate):
-            reasons["stretch"] = "the frames are not evenly spaced"
-        return reasons
-
-    @property
-    def _settings(self) -> TrainSettings:
-        off: dict[str, Any] = dict.fromkeys(self._unsuitable, 0.0)
-        return replace(self.config.train, **off)
-
     def notes(self) -> list[str]:
-        return [f"train.{name} is not applied: {why}." for name, why in self._unsuitable.items()]
+        return list(self._experts.notes)
 
     def skipping_warning(self) -> str | None:
         speech = self.data.speech["train"]
@@ -196,20 +170,19 @@ class Training:
 
     @lazy
     def _expert_steps(self) -> dict[str, TrainExpert]:
-        copies = self.config.streams.copies
         return {
             name: TrainExpert(
                 name=name,
                 train=self.labels["train"],
                 dev=self.labels["dev"],
-                columns=tuple(columns),
+                columns=tuple(plan.columns),
                 layout=Layout(self._sample.stream_width, self._sample.stacked),
-                network=self.config.network or self.config.mlp,
-                settings=self._settings,
-                seed=self.config.seed + _SEEDS_BETWEEN_COPIES * (place % copies),
+                network=plan.network,
+                settings=plan.settings,
+                seed=plan.seed,
                 hardware=self.config.hardware,
             )
-            for place, (name, columns) in enumerate(self.subsets.items())
+            for name, plan in self._experts.all.items()
         }
 
     def expert(self, name: str) -> AnyExpert:

@@ -209,13 +209,14 @@ def test_muons_direction_has_the_gradients_singular_vectors_and_values_near_one(
     assert 0.6 < inner.diag().min() < inner.diag().max() < 1.25
 
 
-@pytest.mark.parametrize("case", ["tdnn", "unruly"])
-def test_adaptation_undoes_an_offset_for_any_network(case):
-    expert = trained(case)[0]
+@pytest.mark.parametrize("cases", [["tdnn"], ["unruly"], ["mlp", "tdnn"]], ids="+".join)
+def test_adaptation_undoes_an_offset_for_any_network(cases):
+    experts = [trained(case)[0] for case in cases]
     shifted = utterances(3, shift=np.array([2.5, -1, 0, 0]))
-    adapted = LinearInput(updates=25, learning_rate=0.1, stiffness=1)(shifted, [expert], 4)
-    after = accuracy(expert, zip(adapted, (y for _, y in shifted)))
-    assert after > max(accuracy(expert, shifted) + 0.1, 0.85)
+    adapted = LinearInput(updates=25, learning_rate=0.1, stiffness=1)(shifted, experts, 4)
+    for expert in experts:
+        after = accuracy(expert, zip(adapted, (y for _, y in shifted)))
+        assert after > max(accuracy(expert, shifted) + 0.1, 0.85)
 
 
 @pytest.mark.parametrize(

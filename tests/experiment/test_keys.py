@@ -54,6 +54,7 @@ SETTINGS = {
     "streams.experts=[raw,dd]": EXPERT,
     "streams.experts=[] streams.subsets=single": EXPERT,
     "network=tdnn": EXPERT,
+    "+extra_experts.other.streams=d": EXPERT,
     "mlp.hidden=[3]": EXPERT,
     "mlp.context=3": EXPERT,
     "mlp.context_step=3": EXPERT,

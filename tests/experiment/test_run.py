@@ -4,7 +4,9 @@ from helpers import SMALL, results, wired, write, write_kaldi, write_tone
 
 from asr import Recognizer
 from asr.corpus.transcripts import read_transcripts
-from asr.frontend import Condition
+from asr.frontend import Condition, Frames
+from asr.recognizer import Heard
+from asr.recognizer.first_pass import first_pass_labels
 from asr.scoring import score
 from asr.steps.grid import descend
 
@@ -35,6 +37,30 @@ def test_a_run_learns_and_its_rows_follow_from_its_files(tiny_run):
     assert by_condition["clean"] < 15 < by_condition["white@0"]
 
 
+def test_a_phone_loop_labels_frames_for_adaptation_with_their_contexts():
+    system = wired(*SMALL, "hmm=triphone", "decoder.grammar=phone_loop", "adapt=linear_input")
+    model = system.recognizer()
+    agreements = []
+    for frames, aligned in system.training.examples("dev"):
+        heard = Heard(Frames(frames, np.arange(len(frames)) / 100, np.ones(len(frames))))
+        agreements += list(first_pass_labels(model, heard) == aligned)
+    assert model.topology.n_outputs > model.decoder.topology.n_outputs
+    assert np.mean(agreements) > 0.6
+
+
+def test_an_extra_expert_has_its_own_training_and_is_left_out_where_it_cannot_hear():
+    extra = "+extra_experts.slow={streams:d,train:{epochs:9,warp:0.1}}"
+    training = wired(*SMALL, extra).training
+    slow, usual = map(training.expert_step, ["slow", "raw-d-dd"])
+    assert (slow.settings.epochs, usual.settings.epochs) == (9, 2)
+    assert slow.columns == training.streams["d"]
+    assert training.notes()[0].startswith("extra_experts.slow.train.warp is not applied")
+
+    deaf = wired(*SMALL, extra, "dynamics=none")
+    assert list(deaf.outputs) == ["raw"]
+    assert "Warning: extra_experts.slow is left out" in deaf.training.notes()[0]
+
+
 def test_another_rule_decoder_or_noise_trains_nothing(asr, tiny_run, tmp_path, monkeypatch):
     for step in ("expert.TrainExpert", "seed_aligner.TrainAligner", "features.ExtractFeatures"):
         monkeypatch.setattr(f"asr.steps.{step}.build", None)
@@ -58,6 +84,9 @@ COMBINATIONS = {
     "vfr": "augment=time_shift frame_rate=vfr normalize=rasta hmm=phone hmm.min_frames=2",
     "basis": "features=warped_cepstra waveform=iir_preemphasis dynamics=basis "
     "features.dilation_bins=3",
+    "mixed networks": "features=fbank +extra_experts.tdnn.streams=raw adapt=linear_input "
+    "+extra_experts.tdnn.network={_target_:asr.acoustic.Tdnn,width:48,dilations:[1,2]} "
+    "+extra_experts.tdnn.train={epochs:1,min_updates:150} adapt.updates=3",
     "torchaudio": "features=torchaudio features.transform=LFCC +features.arguments.n_lfcc=13",
     "tdnn": "network=tdnn network.width=48 streams.experts=[raw,d] combine=sum frame_rate=vfr "
     "hmm=phone hmm.min_frames=2 adapt=linear_input adapt.updates=5",
@@ -140,6 +169,9 @@ def test_phone_times_replace_the_flat_start(asr, tmp_path):
         ("hmm.cross_word=true", "hmm=triphone"),
         ("corpus=an4", "asr download an4"),
         ("device=tpu", "cpu"),
+        ("+extra_experts.raw.streams=d", "name of another expert"),
+        ("+extra_experts.x={streams:d,train:{epoch:1}}", "extra_experts.x.train.epoch. Valid"),
+        ("+extra_experts.x={streams:d,network:tdnn}", "extra_experts.x.network is not a network"),
         ("network=tdnn train.dropout=0.1", "network.dropout"),
         ("~network +network._target_=asr.frontend.Cms", "build(n_inputs, n_outputs)"),
         ("features=torchaudio +features.arguments.nfft=3", "nfft"),

@@ -1,0 +1,89 @@
+"""Which experts a config trains, and how, given what its front end turns out to give."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+from asr.acoustic import MlpSettings, Network, Streams, Tdnn, TrainSettings
+from asr.errors import AsrError
+from asr.experiment.config import Config, ExtraExpert
+from asr.frontend import Frames, VariableFrameRate
+from asr.frontend.stage import HasBands
+
+_SEEDS_BETWEEN_COPIES = 1000
+
+
+class ExpertPlan(NamedTuple):
+    columns: list[int]
+    network: MlpSettings | Network
+    settings: TrainSettings
+    seed: int
+
+
+class Experts:
+    """`sample` is some utterance's features. `notes` say what they do not suit."""
+
+    def __init__(self, config: Config, sample: Frames) -> None:
+        self._config = config
+        self._sample = sample
+        self._every = Streams().choose(list(sample.columns))
+        self.notes: list[str] = []
+        self.of_streams = dict(self._of_streams())
+        self.all = self.of_streams | dict(self._extra())
+
+    def _of_streams(self) -> Iterator[tuple[str, ExpertPlan]]:
+        config = self._config
+        network = config.network or config.mlp
+        settings = self._suited(config.train, "train")
+        for name in config.streams.choose(list(self._sample.columns)):
+            for copy in range(config.streams.copies):
+                seed = config.seed + _SEEDS_BETWEEN_COPIES * copy
+                plan = ExpertPlan(self._columns(name), network, settings, seed)
+                yield f"{name}_{copy + 1}" if copy else name, plan
+
+    def _extra(self) -> Iterator[tuple[str, ExpertPlan]]:
+        config = self._config
+        for name, extra in config.extra_experts.items():
+            key = f"extra_experts.{name}"
+            if name in self.of_streams:
+                raise AsrError(f"{key} has the name of another expert. Rename it.")
+            if reason := self._why_not(extra):
+                self.notes.append(f"Warning: {key} is left out: {reason}.")
+                continue
+            network = extra.network or config.mlp
+            settings = self._suited(extra.train, f"{key}.train")
+            yield name, ExpertPlan(self._columns(extra.streams), network, settings, config.seed)
+
+    def _why_not(self, extra: ExtraExpert) -> str | None:
+        if extra.streams not in self._every:
+            return f"the features have no streams {extra.streams}"
+        network = extra.network
+        if isinstance(network, Tdnn) and network.channels and network.bands != self._n_bands:
+            return f"the features are not {network.bands} frequency bands"
+        return None
+
+    def _columns(self, streams: str) -> list[int]:
+        sample = self._sample
+        columns = [column for stream in self._every[streams] for column in sample.columns[stream]]
+        # Stacked frames are kept in order of time, so that they can be taken apart again.
+        return sorted(columns) if sample.stacked > 1 else columns
+
+    @property
+    def _n_bands(self) -> int | None:
+        features = self._config.features
+        if isinstance(features, HasBands) and features.n_bands == self._sample.stream_width:
+            return features.n_bands
+        return None
+
+    def _suited(self, settings: TrainSettings, key: str) -> TrainSettings:
+        """Without the perturbations that do not suit the features."""
+        reasons = {}
+        if settings.warp and not self._n_bands:
+            reasons["warp"] = "the features are not frequency bands"
+        if settings.colour and (not self._n_bands or self._config.dynamics):
+            reasons["colour"] = "the features are not frequency bands alone"
+        if settings.stretch and isinstance(self._config.frame_rate, VariableFrameRate):
+            reasons["stretch"] = "the frames are not evenly spaced"
+        self.notes += [f"{key}.{name} is not applied: {why}." for name, why in reasons.items()]
+        off: dict[str, Any] = dict.fromkeys(reasons, 0.0)
+        return replace(settings, **off)
