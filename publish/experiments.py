@@ -66,6 +66,9 @@ EXPERIMENTS = {
     "bench_calibration": Experiment("make bench ARGS=calibration", "an4"),
     "bench_language": Experiment("make bench ARGS='arpa letter_to_sound'", "an4"),
     "bench_sentences": Experiment(
-        "make bench ARGS='opening sentences search_errors --run outputs/results/sentences'", "an4"
+        "make bench ARGS='opening sentences --run outputs/results/sentences'", "an4"
+    ),
+    "bench_search_errors": Experiment(
+        "make bench ARGS='search_errors --run outputs/results/sentences'", "an4"
     ),
 }
