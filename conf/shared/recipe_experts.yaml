@@ -14,6 +14,7 @@ train:
   min_updates: 600
   learning_rate: 0.006
 decoder:
-  beam: 25
+  beam: 25  # as accurate as the default there, in noise too, and over twice as fast
 tune:
+  prior_scales: [0, 0.25, 0.5, 0.75, 1, 1.25]
   word_penalties: [-8, 0, 4, 8, 13, 19, 27, 38, 55, 80]
