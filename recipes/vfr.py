@@ -51,7 +51,9 @@ def _matched_to(shift_ms: float, config: Config) -> tuple[str, ...]:
     step = max(round(config.mlp.context_step * rate), 1)
     reach = max(round(config.mlp.offsets.max() * rate / step), 1)
     penalties = ",".join(f"{penalty * rate:.3g}" for penalty in config.tune.word_penalties)
+    beam = config.decoder.beam
     return (
+        f"decoder.beam={beam * rate:.3g}" if beam else "decoder.beam=null",
         f"mlp.context={2 * reach + 1}",
         f"mlp.context_step={step}",
         f"train.batch_size={max(round(config.train.batch_size * rate), 1)}",

@@ -55,6 +55,8 @@ class Experts:
             yield name, ExpertPlan(self._columns(extra.streams), network, settings, config.seed)
 
     def _why_not(self, extra: ExtraExpert) -> str | None:
+        if self._config.recipe:
+            return "a recipe varies only the experts of `streams`"
         if extra.streams not in self._every:
             return f"the features have no streams {extra.streams}"
         network = extra.network

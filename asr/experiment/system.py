@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
+from statistics import mean
 from typing import NamedTuple
 
 from asr.acoustic import Combination
@@ -50,6 +51,9 @@ class System:
         """Each recogniser's experts and rule. The last is the one that the config selects."""
         experts = list(self.training.subsets)
         chosen = self.config.combine
+        n_extra = self.training.n_extra_experts
+        if n_extra and len(chosen.weights) == len(experts) - n_extra:  # they may go unlisted
+            chosen = replace(chosen, weights=chosen.weights + (mean(chosen.weights),) * n_extra)
         if chosen.weights and len(chosen.weights) != len(experts):
             raise AsrError(f"combine.weights needs one number for each of: {', '.join(experts)}")
         alone = Combination(prior_scale=chosen.prior_scale)

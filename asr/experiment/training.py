@@ -90,6 +90,10 @@ class Training:
         return {name: plan.columns for name, plan in self._experts.all.items()}
 
     @property
+    def n_extra_experts(self) -> int:
+        return len(self._experts.all) - len(self._experts.of_streams)
+
+    @property
     def widest(self) -> str:
         return max(self._experts.of_streams, key=lambda name: len(self.subsets[name]))
 

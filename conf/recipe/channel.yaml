@@ -2,7 +2,7 @@
 # Lussier and Biem (2000).
 defaults:
   - /defaults/Channel@recipe
-  - /shared/recipe_experts
+  - /shared/recipes
   - _self_
   - override /features: mfcc
   - override /normalize: none

@@ -2,7 +2,7 @@
 # Hagen and Bourlard (2000).
 defaults:
   - /defaults/Multistream@recipe
-  - /shared/recipe_experts
+  - /shared/recipes
   - _self_
 sample_rate: 8000
 mlp:

@@ -2,7 +2,7 @@
 # Nossair, Silsbee and Zahorian (1995).
 defaults:
   - /defaults/SignalModeling@recipe
-  - /shared/recipe_experts
+  - /shared/recipes
   - _self_
   - override /waveform: iir_preemphasis
   - override /features: warped_cepstra

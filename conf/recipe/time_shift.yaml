@@ -2,7 +2,7 @@
 # Basu, Ittycheriah and Maes (1998).
 defaults:
   - /defaults/ShiftInvariance@recipe
-  - /shared/recipe_experts
+  - /shared/recipes
   - _self_
   - override /features: mfcc
   - override /streams: single

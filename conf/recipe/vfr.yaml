@@ -2,7 +2,7 @@
 # Macías-Guarasa et al. (2003).
 defaults:
   - /defaults/Vfr@recipe
-  - /shared/recipe_experts
+  - /shared/recipes
   - _self_
   - override /features: mfcc
   - override /streams: single

@@ -1,11 +1,13 @@
 import shutil
 
 import pytest
-from helpers import write
+from helpers import SMALL, wired, write
 
 from asr import AsrError
 from asr.corpus.mini_librispeech import MiniLibriSpeech
 from asr.corpus.model import Reading
+from asr.experiment.config import LmSettings
+from asr.experiment.language import Language
 
 CHAPTERS = {
     "train-clean-5": ["1-10", "2-20"],
@@ -52,6 +54,18 @@ def test_the_official_lexicon_and_trigram_are_found(tmp_path, folder):
     corpus = read(tmp_path)
     assert corpus.lexicon == lexicon
     assert corpus.language_model == trigram
+
+
+def test_a_corpuss_own_language_model_serves_unless_another_is_named(tmp_path):
+    def arpa(word):
+        return write(
+            tmp_path / word, f"\\data\\\nngram 1=2\n\\1-grams:\n-1 </s>\n-1 {word}\n\\end\\\n"
+        )
+
+    words = wired(*SMALL).training.words
+    own = Language(words, LmSettings(required=True), None, own_lm=arpa("six"))
+    named = Language(words, LmSettings(path=str(arpa("two"))), None, own_lm=arpa("six"))
+    assert (own.vocabulary, named.vocabulary) == (["six"], ["two"])
 
 
 @pytest.mark.parametrize("subset", CHAPTERS)

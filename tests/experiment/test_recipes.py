@@ -9,6 +9,7 @@ from helpers import composed, results
 from asr import AsrError
 from asr.corpus.transcripts import read_transcripts
 from asr.experiment.claims import judge, with_holm
+from asr.experiment.config import Config
 from asr.experiment.plan_check import check_plan
 from asr.experiment.recipe import Claim, Curves, Plan, Plot, Setup, Study, Table, cells
 from asr.frontend import Condition
@@ -188,6 +189,15 @@ def test_each_recipes_plan_is_sound_and_its_systems_compose(name):
     setups = {setup.overrides for table in plan.tables for setup in table.setups}
     for overrides in sorted(setups)[:: max(len(setups) // 4, 1)]:
         assert composed([f"recipe={name}", *overrides]).front_end(16000).stages
+
+
+@pytest.mark.parametrize("experiment", ["an4_best", "mini_librispeech_streams"])
+def test_a_recipes_small_experts_give_way_to_an_experiments(experiment):
+    alone = composed([f"experiment={experiment}"])
+    in_recipe = composed(["recipe=time_shift", f"experiment={experiment}"])
+    for key in ("mlp", "train", "decoder", "tune"):
+        assert getattr(in_recipe, key) == getattr(alone, key)
+    assert composed(["recipe=time_shift"]).mlp.hidden < Config().mlp.hidden
 
 
 A, B = Setup("a"), Setup("b", ("seed=1",))

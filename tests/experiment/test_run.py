@@ -56,6 +56,10 @@ def test_an_extra_expert_has_its_own_training_and_is_left_out_where_it_cannot_he
     assert slow.columns == training.streams["d"]
     assert training.notes()[0].startswith("extra_experts.slow.train.warp is not applied")
 
+    weighted = wired(*SMALL, extra, "streams.experts=[raw,d]", "combine.weights=[1,3]")
+    assert weighted.outputs["fc-product"].combination.weights == (1, 3, 2)
+    assert list(wired(*SMALL, extra, "recipe=time_shift").outputs) == ["raw-d-dd"]
+
     deaf = wired(*SMALL, extra, "dynamics=none")
     assert list(deaf.outputs) == ["raw"]
     assert "Warning: extra_experts.slow is left out" in deaf.training.notes()[0]
@@ -166,6 +170,7 @@ def test_phone_times_replace_the_flat_start(asr, tmp_path):
         ("frame_rate=vfr dynamics=basis frame_rate.follows_dynamics=false", "needs even frames"),
         ("lm.path=absent.arpa", "absent.arpa"),
         ("lm.weight=3", "needs a language model"),
+        ("lm.required=true", "this experiment needs a language model"),
         ("hmm.cross_word=true", "hmm=triphone"),
         ("corpus=an4", "asr download an4"),
         ("device=tpu", "cpu"),

@@ -1,8 +1,6 @@
 # @package _global_
 # A recipe trains dozens of experts. On held-out AN4 speakers, these small ones with tied states
 # made fewer errors than the default's, in a fifth of the time.
-defaults:
-  - override /hmm: triphone
 hmm:
   tied_states: 250
 mlp:

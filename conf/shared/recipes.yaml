@@ -1,0 +1,6 @@
+# @package _global_
+# What the five recipes have in common. recipe_experts/ has only `with_None`, so their small
+# experts give way to any experiment, which brings settings of its own.
+defaults:
+  - optional recipe_experts: with_${experiment}
+  - override /hmm: triphone
