@@ -14,6 +14,7 @@ from asr.frontend import Condition
 from asr.scoring import score
 from asr.scoring.results import Metric
 from asr.scoring.tested import Tested
+from asr.settings import fingerprint
 
 
 @dataclass(frozen=True, eq=False)
@@ -109,5 +110,7 @@ class Trial:
 
 def build_all(trials: Sequence[FoldTrial]) -> None:
     train_all([(trial.system.training, name) for trial in trials for name in trial.experts])
+    # Neighbours are decoded together, and those with one front end then share their posteriors.
+    trials = sorted(trials, key=lambda trial: fingerprint(trial.system.training.front_end))
     for cache in {trial.system.cache for trial in trials}:
         cache.build(step for trial in trials for step in trial.steps())

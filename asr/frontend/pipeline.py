@@ -1,6 +1,7 @@
 """A chain of stages from a waveform to named streams. `stage.py` says what a stage may have."""
 
 from collections.abc import Sequence
+from copy import deepcopy
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -10,7 +11,9 @@ from asr.corpus.audio import Audio
 from asr.errors import AsrError
 from asr.frontend.frames import Frames
 from asr.frontend.stage import ChoosesByPhone, DiffersInTraining, HasCandidates, SeesSpeaker
-from asr.settings import SampleRate
+from asr.settings import SampleRate, fingerprint
+
+Remembered = dict[str, list[Any]]  # what chains of stages made of one list of recordings
 
 
 @dataclass(frozen=True)
@@ -21,9 +24,9 @@ class FrontEnd:
     def __call__(self, audio: Audio) -> Frames:
         return self.together([audio])[0]
 
-    def together(self, audios: Sequence[Audio]) -> list[Frames]:
+    def together(self, audios: Sequence[Audio], memory: Remembered | None = None) -> list[Frames]:
         """The features of one speaker's utterances, timed as in the original recordings."""
-        outputs = self.run(audios)
+        outputs = self.run(audios, memory)
         if not all(isinstance(output, Frames) for output in outputs):
             raise AsrError("the front end must end in Frames: its features stage returned audio.")
         return [
@@ -31,15 +34,21 @@ class FrontEnd:
             for audio, frames in zip(audios, outputs)
         ]
 
-    def run(self, audios: Sequence[Audio]) -> list[Any]:
-        """The last stage's outputs. No stage is given an utterance that has no frames."""
+    def run(self, audios: Sequence[Audio], memory: Remembered | None = None) -> list[Any]:
+        """The last stage's outputs.
+
+        Front ends that hear the same audio can share a `memory`. The stages that read waveforms,
+        which cost the most, then run once for all that begin alike.
+        """
         signals: list[Any] = [audio.centred().resampled(self.sample_rate) for audio in audios]
-        for stage in self.stages:
-            live = [i for i, s in enumerate(signals) if isinstance(s, Audio) or len(s)]
-            inputs = [signals[i] for i in live]
-            grouped = inputs and isinstance(stage, SeesSpeaker)
-            for i, output in zip(live, stage.together(inputs) if grouped else map(stage, inputs)):
-                signals[i] = _checked(output, stage)
+        for count, stage in enumerate(self.stages, start=1):
+            if memory is None or not any(isinstance(signal, Audio) for signal in signals):
+                signals = _through(stage, signals)
+                continue
+            key = fingerprint(self.sample_rate, self.stages[:count])
+            if key not in memory:
+                memory[key] = _through(stage, deepcopy(signals))
+            signals = deepcopy(memory[key])  # a user's stage may edit its input
         return signals
 
     def for_training(self) -> "FrontEnd":
@@ -70,6 +79,17 @@ class DropDigitalSilence:
     def __call__(self, frames: Frames) -> Frames:
         audible = frames.log_energy != 0  # not "> 0": a user's own scale may be negative
         return frames if audible.all() else frames.select(audible)
+
+
+def _through(stage: Any, signals: Sequence[Any]) -> list[Any]:
+    """No stage is given an utterance that has no frames."""
+    live = [i for i, signal in enumerate(signals) if isinstance(signal, Audio) or len(signal)]
+    inputs = [signals[i] for i in live]
+    grouped = inputs and isinstance(stage, SeesSpeaker)
+    outputs = list(signals)
+    for i, output in zip(live, stage.together(inputs) if grouped else map(stage, inputs)):
+        outputs[i] = _checked(output, stage)
+    return outputs
 
 
 def _checked(output: Any, stage: Any) -> Audio | Frames:

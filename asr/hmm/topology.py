@@ -159,9 +159,10 @@ class Topology:
 
 
 def _pooled(log_probabilities: np.ndarray, groups: np.ndarray) -> np.ndarray:
-    # Outputs are numbered phone by phone and state by state, so each group is one run of them.
-    firsts = np.flatnonzero(np.diff(groups, prepend=-1))
-    return np.add.reduceat(np.exp(np.maximum(log_probabilities, -80)), firsts, axis=-1)
+    """The total probability of each group of outputs."""
+    probabilities = np.exp(np.clip(log_probabilities, -80, 80))
+    is_member = groups[:, None] == np.unique(groups)
+    return probabilities @ is_member.astype(probabilities.dtype)
 
 
 def _leaves(tree: Tree) -> list[int]:

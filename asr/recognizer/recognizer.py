@@ -14,6 +14,7 @@ from asr.corpus.words import split_words
 from asr.errors import AsrError, some
 from asr.frontend import Frames
 from asr.frontend.pauses import split_at_pauses
+from asr.frontend.pipeline import Remembered
 from asr.hmm import Decoder, Hypothesis, Lexicon, force_align
 from asr.hmm.unknown_words import stand_ins
 from asr.recognizer.added_lexicon import read_added
@@ -178,11 +179,12 @@ class Recognizer(Scorer):
         rate = self.front_end.sample_rate
         return read_for_model(audio, sample_rate, channel, rate, self.bandwidth_hz)
 
-    def listen(self, audios: Sequence[Audio]) -> list[list[Heard]]:
+    def listen(
+        self, audios: Sequence[Audio], memory: Remembered | None = None
+    ) -> list[list[Heard]]:
         """One speaker's features from each variant of the front end: [variant][utterance]."""
-        return [
-            list(map(Heard, variant.together(audios))) for variant in self.front_end.candidates()
-        ]
+        variants = self.front_end.candidates()
+        return [list(map(Heard, variant.together(audios, memory))) for variant in variants]
 
     def decode(
         self, variants: Sequence[Sequence[Heard]], n_best: int = 1, lattice: bool = False

@@ -11,6 +11,7 @@ from asr.cache import Results, Step
 from asr.corpus.model import Utterance
 from asr.files import read_json, write_json
 from asr.frontend import Condition, FrontEnd
+from asr.frontend.pipeline import Remembered
 from asr.hmm import Hypothesis
 from asr.parallel import run_all
 from asr.recognizer import Recognizer
@@ -61,10 +62,9 @@ class Decode(Step[Hypotheses]):
 
         def decode_speaker(group: list[Utterance]) -> None:
             audios = first.speech.audios(group, first.condition)
+            memory: Remembered = {}
             for steps in hearing_alike.values():
-                # Copies, since a user's stage may edit its input.
-                copies = [replace(audio, samples=audio.samples.copy()) for audio in audios]
-                heard = recognizers[steps[0]].listen(copies)
+                heard = recognizers[steps[0]].listen(audios, memory)
                 for step in steps:
                     for utterance, found in zip(group, recognizers[step].hypotheses(heard)):
                         hypotheses[step][utterance.id] = step.units(found)
