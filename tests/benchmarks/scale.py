@@ -13,7 +13,10 @@ import numpy as np
 import soundfile
 from material import PRECISIONS, an4, audio_by_id, lexicon_of, recognizer, seconds_of_audio, timed
 
+from asr.cli.alignment import _Aligned, _ctm_files
+from asr.corpus.model import Segment
 from asr.hmm import Decoder
+from asr.recognizer import Transcript, Word
 
 # A small process starts the command, because a child's peak memory counts its parent's at the fork.
 _MEASURE = """
@@ -67,6 +70,13 @@ def an_hour():
             soundfile.write(f"{folder}/long.wav", np.resize(speech, minutes * 60 * 16000), 16000)
             wall_s, _, peak = _asr("transcribe", folder, f"{folder}/long.wav")
             yield f"{minutes} minutes of audio take {wall_s:.0f} s and {peak:.2f} GB"
+
+
+def ctm():
+    word = Word("one", 0.0, 0.3, 1.0, (Segment("W", 0.0, 0.1),) * 3)
+    aligned = [_Aligned(f"u{k}", 3.0, None, Transcript((word,) * 10)) for k in range(20_000)]
+    _, (few_s, many_s) = timed(lambda: _ctm_files(aligned[:2000]), lambda: _ctm_files(aligned))
+    yield f"20,000 utterances take {many_s:.1f} s, {many_s / few_s:.1f}x the time of 2,000"
 
 
 def corpus_size():
