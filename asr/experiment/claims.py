@@ -176,7 +176,6 @@ def _described(claim: Claim, finding: _Finding, are_errors: bool) -> Judgement:
         printed_ours, printed_theirs = claim.printed
         paper = round(100 * (printed_ours / printed_theirs - 1), 1)
     our_baseline, their_baseline = claim.relative_to or ((), ())
-    compared = [*finding.cells, *finding.others]
     return Judgement(
         text=claim.text,
         verdict="inconclusive",
@@ -185,7 +184,7 @@ def _described(claim: Claim, finding: _Finding, are_errors: bool) -> Judgement:
         section=claim.section,
         system=_side(finding.cells, our_baseline),
         other=_side(finding.others, their_baseline),
-        condition=_listed(_shown(heard) if are_errors else heard for _, heard in compared),
+        condition=_conditions(finding, are_errors),
         difference=difference.scaled(1),
         relative=relative,
         paper_relative=paper,
@@ -196,6 +195,14 @@ def _described(claim: Claim, finding: _Finding, are_errors: bool) -> Judgement:
 def _side(cells: Sequence[Cell], subtracted: Sequence[Cell]) -> str:
     names = _listed(setup.name for setup, _ in cells)
     return f"{names} less {_side(subtracted, ())}" if subtracted else names
+
+
+def _conditions(finding: _Finding, are_errors: bool) -> str:
+    ours, theirs = (
+        _listed(_shown(heard) if are_errors else heard for _, heard in cells)
+        for cells in (finding.cells, finding.others)
+    )
+    return ours if ours == theirs else f"{ours} against {theirs}"
 
 
 def _listed(names: Iterable[str]) -> str:

@@ -31,12 +31,15 @@ def compared(claim: Judgement) -> str:
     """The systems, the condition and the two figures."""
     text = claim.evidence
     if claim.system:
-        text = f"{claim.system} against {claim.other}, {claim.condition}: {text}"
+        systems = " against ".join(dict.fromkeys([claim.system, claim.other]))
+        text = f"{systems}, {claim.condition}: {text}"
     if claim.collapsed:
         text += f". Every system has collapsed in {', '.join(claim.collapsed)}"
-    elif claim.verdict == "inconclusive" and claim.relative:
+    if claim.verdict != "inconclusive" or claim.set_aside:
+        return text
+    if claim.relative:
         text += f". Still possible: {claim.relative.low:+.0f}% to {claim.relative.high:+.0f}%"
-    elif claim.verdict == "inconclusive" and claim.difference:
+    elif claim.difference:
         text += (
             f". Still possible: {_signed(claim.difference.low)} to {_signed(claim.difference.high)}"
         )

@@ -48,6 +48,19 @@ def test_an_inconclusive_verdict_says_what_is_still_possible():
     assert "Still possible: -24% to +24%" in sentence(found)
 
 
+def test_it_does_so_too_when_one_of_its_conditions_has_collapsed():
+    ours = {"white@0": [9] * 20, "white@9": [1, 3] * 10}
+    theirs = {"white@0": [9] * 20, "white@9": [2] * 20}
+    assert "collapsed in white@0. Still possible: -24% to +24%" in sentence(judged(ours, theirs))
+
+
+def test_one_system_in_two_conditions_is_named_once():
+    claim = Claim("Text", cells(NEW, "shift:1"), "lower", cells(NEW, "shift:2"))
+    errors = dict(zip(claim.all_cells, [np.ones((1, 20)), np.full((1, 20), 2)]))
+    found = judge(claim, errors, dict.fromkeys(errors, 200))
+    assert sentence(found).startswith("Text. new, shift:1 against shift:2: 10 against 20% errors")
+
+
 def test_one_run_of_each_is_provisional_and_seeds_can_undo_it():
     ours = np.array([[1], [5], [2]]) * np.ones(30)
     theirs = np.full((3, 30), 3)
