@@ -34,7 +34,8 @@ hydra:
     template: |
       asr run [-m] [key=value ...]
 
-      Choose from these groups, as in `corpus=an4 frame_rate=vfr`:
+      Choose from these groups, as in `corpus=an4 frame_rate=vfr`.
+      `defaults` and `shared` only hold parts of the others.
 
       $APP_CONFIG_GROUPS
       Set any of these values, as in `train.epochs=10`:

@@ -2,6 +2,7 @@
 
 import logging
 import platform
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from importlib.metadata import version
 from pathlib import Path
@@ -40,7 +41,7 @@ class Outcome:
     exhibits: Exhibits = field(default_factory=Exhibits)
     transcripts: dict[str, Transcripts] = field(default_factory=dict)
     recognizer: Recognizer | None = None
-    _at_edge: dict[str, list[str]] = field(default_factory=dict)
+    _at_edge: dict[str, dict[str, str]] = field(default_factory=dict)
 
     @classmethod
     def start(cls, title: str, config: Config, data: Data) -> "Outcome":
@@ -84,15 +85,20 @@ class Outcome:
                 return path
         return f"ref-{len(paths) + 1}.txt" if paths else "ref.txt"
 
-    def record(self, label: str, seed: int, system: System, output: str) -> None:
-        """Keep what was tuned, guessed and skipped."""
-        name = label if seed == self.results.seeds[0] else f"{label}, seed {seed}"
+    def record(
+        self, label: str, seed: int, system: System, output: str, overrides: Sequence[str] = ()
+    ) -> None:
+        """Keep what was tuned, guessed and skipped. `overrides` set like labels apart."""
+        run = "" if seed == self.results.seeds[0] else f", seed {seed}"
         if system.config.fold is not None:
-            name += f", fold {system.config.fold}"
+            run += f", fold {system.config.fold}"
         tuning = system.tuning(output)
-        self.results.tuned[name] = system.cache.get(tuning)
-        for setting in tuning.grid.edges(self.results.tuned[name]):
-            self._at_edge.setdefault(setting, []).append(name)
+        tuned = system.cache.get(tuning)
+        self.results.tuned[" ".join([label, *overrides]) + run] = tuned
+        for setting in tuning.grid.edges(tuned):
+            # Systems that share a tuning are named once.
+            at_edge = self._at_edge.setdefault(setting, {})
+            at_edge.setdefault(tuning.key, f"{label}{run} ({tuned[setting]:g})")
         self.results.skipped |= system.training.skipped()
         if warning := system.training.skipping_warning():
             self.results.notes = list(dict.fromkeys([f"Warning: {warning}", *self.results.notes]))
@@ -101,8 +107,8 @@ class Outcome:
 
     def warn_of_edges(self) -> None:
         """Call it when every system is recorded."""
-        for setting, names in self._at_edge.items():
-            shown = [f"{name} ({self.results.tuned[name][setting]:g})" for name in names]
+        for setting, by_tuning in self._at_edge.items():
+            shown = list(by_tuning.values())
             warning = f"tuning ended on an edge of {_GRIDS[setting]} for {some(shown, 3)}."
             log.warning(warning)
             self.note([f"Warning: {warning}"])
@@ -113,7 +119,8 @@ class Outcome:
 
 def describe_hardware(hardware: Hardware) -> str:
     if hardware.device == "cpu":
-        return f"{_processor()}, {available_cores()} cores, {hardware.precision}"
+        cores = "1 core" if available_cores() == 1 else f"{available_cores()} cores"
+        return f"{_processor()}, {cores}, {hardware.precision}"
     return f"{hardware.device}, {hardware.precision}"
 
 

@@ -159,10 +159,11 @@ class Reproduction:
         outcome.note(trials[0].notes())
         if setup.task == "vowels":
             return
-        label = " ".join([table, setup.name, *setup.overrides])
+        label = f"{table} {setup.name}"
         for trial in trials:
             for fold in trial.folds:
-                outcome.record(label, trial.seed, fold.system, fold.output(trial.conditions[0]))
+                output = fold.output(trial.conditions[0])
+                outcome.record(label, trial.seed, fold.system, output, setup.overrides)
 
     def _show(self, outcome: Outcome) -> None:
         primary = self._seeded[self._plan.primary][0].first
