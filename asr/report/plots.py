@@ -5,7 +5,7 @@ import re
 import textwrap
 import warnings
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from statistics import mean
 from typing import Any
 
@@ -40,15 +40,22 @@ def png(figure: Figure, corpus: str) -> bytes:
         canvas.suptitle(
             " ".join(filter(None, parts)), **({"y": 1 - 0.1 / height} if stacked else {})
         )
+        colours = _colours(figure)
         for number, panel in enumerate(figure.panels, 1):
-            _draw(canvas.add_subplot(rows, figure.columns, number), panel)
-        _add_legends(canvas, "outside lower center" if forest else "outside right center")
+            _draw(canvas.add_subplot(rows, figure.columns, number), panel, colours)
+        _add_legend(canvas, "outside lower center" if forest else "outside right center")
         buffer = io.BytesIO()
         canvas.savefig(buffer, format="png", metadata={"Software": None})
     return buffer.getvalue()
 
 
-def _draw(axes: Axes, panel: Panel) -> None:
+def _colours(figure: Figure) -> dict[str, str]:
+    """A label has one colour in every panel. Series with no label take the first."""
+    labels = dict.fromkeys(s.label for panel in figure.panels for s in panel.series if s.label)
+    return {"": "C0"} | {label: f"C{number % 10}" for number, label in enumerate(labels)}
+
+
+def _draw(axes: Axes, panel: Panel, colours: Mapping[str, str]) -> None:
     axes.set_title(
         textwrap.fill(panel.title, 50), y=1
     )  # a fixed place spares a slow search for one
@@ -61,9 +68,11 @@ def _draw(axes: Axes, panel: Panel) -> None:
     names = list(dict.fromkeys(x for s in panel.series for x in s.x if isinstance(x, str)))
     for number, series in enumerate(panel.series):
         x = np.array([names.index(x) if isinstance(x, str) else x for x in series.x], float)
-        _draw_series(axes, series, x, number, bars)
+        _draw_series(axes, series, x, colours[series.label], number, bars)
     if names:
         axes.set_xticks(range(len(names)), [textwrap.fill(name, 14) for name in names])
+    elif panel.series and all(float(x).is_integer() for s in panel.series for x in s.x):
+        axes.locator_params("x", integer=True)
     for place in panel.marks:
         axes.axvline(place, color="red", linewidth=0.7)
     for label, start, end in panel.spans:
@@ -81,19 +90,21 @@ def _draw(axes: Axes, panel: Panel) -> None:
         )
 
 
-def _add_legends(canvas: Canvas, place: Any) -> None:
-    """One beside the panels where they all show the same series, so that it hides no data."""
-    legends = [(axes, *axes.get_legend_handles_labels()) for axes in canvas.axes]
-    legends = [legend for legend in legends if legend[2]]
-    if len({tuple(labels) for *_, labels in legends}) == 1:
-        canvas.legend(*legends[0][1:], loc=place)
-    else:
-        for axes, *_ in legends:
-            axes.legend(framealpha=0.7)
+def _add_legend(canvas: Canvas, place: Any) -> None:
+    """One for all the panels, and beside them, so that it hides no data."""
+    handles = {}
+    for axes in canvas.axes:
+        for handle, label in zip(*axes.get_legend_handles_labels()):
+            handles[label] = handle
+    if handles:
+        canvas.legend(list(handles.values()), list(handles), loc=place)
 
 
-def _draw_series(axes: Axes, series: Series, x: np.ndarray, number: int, bars: int) -> None:
-    y, style = np.array(series.y), dict[str, Any](color=f"C{number % 10}", label=series.label)
+def _draw_series(
+    axes: Axes, series: Series, x: np.ndarray, colour: str, number: int, bars: int
+) -> None:
+    y = np.array(series.y)
+    style = dict[str, Any](color=colour, label=series.label)
     if series.style == "bars":
         spread = np.abs([y - series.low, series.high - y]) if series.low else None
         axes.bar(x + (number + 0.5) * 0.8 / bars - 0.4, y, 0.8 / bars, yerr=spread, **style)
@@ -104,7 +115,7 @@ def _draw_series(axes: Axes, series: Series, x: np.ndarray, number: int, bars: i
     else:
         axes.plot(x, y, "o-" if series.style == "line" else "-", markersize=3, **style)
         if series.low:
-            axes.fill_between(x, series.low, series.high, color=style["color"], alpha=0.15, lw=0)
+            axes.fill_between(x, series.low, series.high, color=colour, alpha=0.15, lw=0)
 
 
 def _draw_image(axes: Axes, image: Image) -> None:
@@ -126,14 +137,19 @@ def against_snr(results: Results) -> Iterator[Figure]:
     curves: dict[tuple[str, str], dict[str, dict[float, list[Row]]]] = defaultdict(
         lambda: defaultdict(lambda: defaultdict(list))
     )
+    in_noise: dict[str, None] = {}
     for row in results.rows:
         if match := re.fullmatch(r"(.+)@(-?[\d.]+)", row.condition):
             curves[match[1], row.metric][row.system][float(match[2])].append(row)
+            in_noise[row.system] = None
+    shown = list(in_noise)[-_MOST_LINES:]
     panels = []
     for (noise, metric), systems in curves.items():
         snrs = sorted({snr for points in systems.values() for snr in points})
         series = []
-        for system, points in list(systems.items())[-_MOST_LINES:]:
+        for system, points in systems.items():
+            if system not in shown:
+                continue
             tables = {row.table for rows in points.values() for row in rows}
             clean = [
                 r
@@ -150,6 +166,7 @@ def against_snr(results: Results) -> Iterator[Figure]:
                 )
             )
         series.sort(key=lambda line: -len(line.x))  # the first line sets the order of the x axis
-        panels.append(Panel(noise, "SNR (dB)", f"{METRIC_NAMES[metric]} (%)", series))
+        if series:
+            panels.append(Panel(noise, "SNR (dB)", f"{METRIC_NAMES[metric]} (%)", series))
     if panels:
         yield Figure("snr", "Scores against SNR", panels, min(len(panels), 2))
