@@ -18,6 +18,7 @@ from publish.records import FOLDER, ROOT, Record
 
 OUTPUTS = Path("outputs", "results")
 _CODE = "asr", "conf", "recipes"
+_SHOWN_NOTES = "The paper's", "The normalisation", "Intervals", "For vowels: Int", "Warning: tun"
 
 
 def code_commit() -> str:
@@ -86,7 +87,7 @@ def _shown(results: Results, experiment: Experiment) -> Results:
         ],
         claims=results.claims,
         title=results.title,
-        notes=[note for note in results.notes if note.startswith(("Intervals", "Warning: tun"))],
+        notes=[note for note in results.notes if note.startswith(_SHOWN_NOTES)],
         tables=[table for table in results.tables if table.name in experiment.tables],
         listings=[listing for listing in results.listings if "Table 1" not in listing.title],
         seeds=results.seeds,
