@@ -18,7 +18,9 @@ def verdict(claim: Judgement) -> str:
     if claim.set_aside:
         return "set aside"
     doubts = ["provisional"] if claim.provisional else []
-    if claim.p_holm is not None and claim.p < SIGNIFICANCE <= claim.p_holm:
+    # A stored p is rounded, so one that was just under the level may equal it.
+    is_significant = claim.p <= SIGNIFICANCE and claim.verdict != "inconclusive"
+    if is_significant and claim.p_holm is not None and claim.p_holm >= SIGNIFICANCE:
         doubts.append("not after Holm")
     return f"{claim.verdict} ({', '.join(doubts)})" if doubts else claim.verdict
 

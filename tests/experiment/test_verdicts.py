@@ -98,6 +98,11 @@ def test_holm_counts_the_claims_that_were_tested():
     assert verdict(adjusted[1]) == "holds (not after Holm)"
 
 
+def test_a_p_that_rounds_to_the_level_is_still_marked():
+    assert verdict(Judgement("", "reversed", 0.05, p_holm=0.2)) == "reversed (not after Holm)"
+    assert verdict(Judgement("", "inconclusive", 0.05, p_holm=0.2)) == "inconclusive"
+
+
 def test_the_forest_plot_has_our_effect_and_the_papers():
     found = judged({"clean": [1] * 20}, {"clean": [2] * 20})
     (figure,) = forest_plots(Results("c", None, [], [found, replace(found, set_aside=True)]))
