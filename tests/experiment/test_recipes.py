@@ -177,7 +177,8 @@ def test_relative_to_compares_two_gains_and_not_two_levels():
     assert judge(levels, errors, words).verdict == "reversed"
     assert gains.verdict == "holds"
     assert gains.evidence == "-30 against -10 points of change in errors"
-    assert (gains.system, gains.other, gains.condition) == ("new less old",) * 2 + ("loud, quiet",)
+    assert gains.system == gains.other == "new less old"
+    assert gains.condition == "loud against quiet"
 
 
 @pytest.mark.parametrize("name", FIGURES)
