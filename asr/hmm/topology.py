@@ -148,21 +148,32 @@ class Topology:
         settings = HmmSettings(skip_penalty=self.skip_penalty, chain=self.chain)
         return Topology.monophone(self.phones, settings)
 
+    @lazy
+    def _phone_members(self) -> np.ndarray:
+        return _membership(self._owners[:, 0])
+
+    @lazy
+    def _state_members(self) -> np.ndarray:
+        return _membership(self._owners @ [STATES_PER_PHONE, 1])
+
     def to_phones(self, log_posteriors: np.ndarray) -> np.ndarray:
         """Phone posteriors [T, phones] that sum to 1, from log posteriors [T, outputs]."""
-        posteriors = _pooled(log_posteriors, self._owners[:, 0])
+        posteriors = _pooled(log_posteriors, self._phone_members)
         return posteriors / posteriors.sum(axis=1, keepdims=True)
 
     def to_states(self, log_probabilities: np.ndarray) -> np.ndarray:
         """Sum over contexts, in logs, to the outputs of `without_context`."""
-        return np.log(_pooled(log_probabilities, self._owners @ [STATES_PER_PHONE, 1]))
+        return np.log(_pooled(log_probabilities, self._state_members))
 
 
-def _pooled(log_probabilities: np.ndarray, groups: np.ndarray) -> np.ndarray:
+def _membership(groups: np.ndarray) -> np.ndarray:
+    """[outputs, groups], with a 1 where the output is in the group."""
+    return (groups[:, None] == np.unique(groups)).astype(np.float32)
+
+
+def _pooled(log_probabilities: np.ndarray, members: np.ndarray) -> np.ndarray:
     """The total probability of each group of outputs."""
-    probabilities = np.exp(np.clip(log_probabilities, -80, 80))
-    is_member = groups[:, None] == np.unique(groups)
-    return probabilities @ is_member.astype(probabilities.dtype)
+    return np.exp(np.clip(log_probabilities, -80, 80)) @ members
 
 
 def _leaves(tree: Tree) -> list[int]:
