@@ -14,3 +14,9 @@ network:
 train:
   epochs: 4
   batch_size: 1500
+# Nine systems are tuned and decoded, so each has less dev speech and a narrower search.
+decoder:
+  max_active: 2000
+  max_word_ends: 100
+tune:
+  max_frames: 30000
