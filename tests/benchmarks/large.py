@@ -13,7 +13,7 @@ from asr import Recognizer
 from asr.corpus.mini_librispeech import MiniLibriSpeech
 from asr.corpus.model import Reading
 from asr.hmm import Decoder
-from asr.parallel import use_threads
+from asr.parallel import available_cores, side_by_side, use_threads, using_threads
 from asr.scoring import score
 
 _OPEN = """
@@ -61,7 +61,8 @@ def recognition(run):
 
 
 def search_errors(run):
-    utterances = _dev(run, every=4)
+    """Nothing is timed, so it may use every core."""
+    utterances = _dev(run, every=1)
     model = Recognizer.load(run)
     usual = model.decoder
     settings = replace(
@@ -73,12 +74,16 @@ def search_errors(run):
     wide = Decoder(usual.topology, {}, usual.vocabulary, usual.lm, settings, usual.graph)
     recognizers = {"default": model, "wide": replace(model, decoder=wide)}
     hyps = {name: {} for name in recognizers}
-    for speaker in sorted({u.speaker for u in utterances}):
+
+    def decode(speaker):
         spoken = [u for u in utterances if u.speaker == speaker]
         heard = model.listen([u.audio.read() for u in spoken])
         for name, recognizer in recognizers.items():
             for u, found in zip(spoken, recognizer.decode(heard)):
                 hyps[name][u.id] = found.text.split()
+
+    with using_threads(available_cores()):
+        side_by_side(decode, sorted({u.speaker for u in utterances}))
     for name, recognizer in recognizers.items():
         scored = score({u.id: u.words for u in utterances}, hyps[name])
         yield (
