@@ -66,10 +66,12 @@ class FoldTrial:
         return self.system.tested([output], Condition.parse(condition))[output]
 
     def trained(self) -> frozenset[str]:
-        """The keys of what is trained for it."""
+        """The keys of what is trained for it. Of several candidates, only the chosen counts."""
         if self.vowels:
             return frozenset([self.vowels.step.key])
-        return frozenset(self.system.training.expert_step(name).key for name in self.experts)
+        heard_in = self.conditions[0] if self.conditions else "clean"
+        experts = self.system.outputs[self.output(heard_in)].experts
+        return frozenset(self.system.training.expert_step(name).key for name in experts)
 
 
 class Trial:

@@ -38,6 +38,17 @@ def test_the_best_expert_is_chosen_on_dev_speech_in_the_condition(tiny_run):
     assert trial.tested("white@0").hyps == system.hypotheses([chosen], noisy, "test")[chosen]
 
 
+def test_the_best_expert_is_trained_apart_from_the_product_of_all(tiny_run):
+    system = wired("experiment=tiny")
+
+    def trial(output):
+        return FoldTrial(Setup("any", output=output), ["white@0"], system)
+
+    best = trial(BEST_EXPERT)
+    assert best.trained() == trial(best.output("white@0")).trained()
+    assert best.trained() < trial("fc-product").trained()
+
+
 @pytest.mark.parametrize(("hz", "expected_db"), [(1000, 0), (100, 20)])
 def test_only_the_noise_within_the_band_counts(hz, expected_db):
     speech = tone(700, seconds=2)
