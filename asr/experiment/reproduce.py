@@ -115,7 +115,9 @@ class Reproduction:
                 f"Claim {claim.text!r}: no study measured {describe_cell(missing[0])}. "
                 "Name each study's `measures`, and this is found before training."
             )
-        trained = {self._seeded[setup][0].first.trained() for setup, _ in claim.all_cells}
+        trained = {
+            self._seeded[setup][0].first.trained(condition) for setup, condition in claim.all_cells
+        }
         blocks = self._blocks[claim.cells[0]]
         return judge(claim, self._errors, self._lengths, blocks, trained_apart=len(trained) > 1)
 

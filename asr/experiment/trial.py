@@ -65,12 +65,11 @@ class FoldTrial:
         output = self.output(condition)
         return self.system.tested([output], Condition.parse(condition))[output]
 
-    def trained(self) -> frozenset[str]:
+    def trained(self, condition: str) -> frozenset[str]:
         """The keys of what is trained for it. Of several candidates, only the chosen counts."""
         if self.vowels:
             return frozenset([self.vowels.step.key])
-        heard_in = self.conditions[0] if self.conditions else "clean"
-        experts = self.system.outputs[self.output(heard_in)].experts
+        experts = self.system.outputs[self.output(condition)].experts
         return frozenset(self.system.training.expert_step(name).key for name in experts)
 
 

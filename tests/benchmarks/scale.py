@@ -73,10 +73,12 @@ def an_hour():
 
 
 def ctm():
+    """Both sides write as much: the best of short timings would catch a machine's fast moments."""
     word = Word("one", 0.0, 0.3, 1.0, (Segment("W", 0.0, 0.1),) * 3)
     aligned = [_Aligned(f"u{k}", 3.0, None, Transcript((word,) * 10)) for k in range(20_000)]
-    _, (few_s, many_s) = timed(lambda: _ctm_files(aligned[:2000]), lambda: _ctm_files(aligned))
-    yield f"20,000 utterances take {many_s:.1f} s, {many_s / few_s:.1f}x the time of 2,000"
+    parts = [aligned[start : start + 2000] for start in range(0, len(aligned), 2000)]
+    _, (parts_s, whole_s) = timed(lambda: list(map(_ctm_files, parts)), lambda: _ctm_files(aligned))
+    yield f"20,000 utterances take {whole_s:.1f} s, {whole_s / parts_s:.2f}x ten lots of 2,000"
 
 
 def corpus_size():

@@ -42,11 +42,14 @@ def test_the_best_expert_is_trained_apart_from_the_product_of_all(tiny_run):
     system = wired("experiment=tiny")
 
     def trial(output):
-        return FoldTrial(Setup("any", output=output), ["white@0"], system)
+        return FoldTrial(Setup("any", output=output), conditions, system)
 
+    conditions = ["clean", "white@0"]
     best = trial(BEST_EXPERT)
-    assert best.trained() == trial(best.output("white@0")).trained()
-    assert best.trained() < trial("fc-product").trained()
+    assert best.output("clean") != best.output("white@0")
+    for condition in conditions:
+        assert best.trained(condition) == trial(best.output(condition)).trained(condition)
+        assert best.trained(condition) < trial("fc-product").trained(condition)
 
 
 @pytest.mark.parametrize(("hz", "expected_db"), [(1000, 0), (100, 20)])
