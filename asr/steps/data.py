@@ -20,6 +20,7 @@ from asr.lazy import lazy
 from asr.progress import progress
 from asr.settings import digest_of
 from asr.steps.audio_digest import audio_digest
+from asr.steps.recordings import Recordings
 from asr.steps.speech import Speech, evenly, located
 
 MAX_UTTERANCE_MINUTES = 30
@@ -64,6 +65,7 @@ class Data:
         self._inspect()
         self._remembered.save()
         self.rate = sample_rate or self._commonest_rate()
+        self._recordings = Recordings(self.rate, sum(i.duration_s for i in self.info.values()))
 
     @property
     def whole(self) -> "Data":
@@ -169,8 +171,10 @@ class Data:
     def speech(self) -> dict[str, Speech]:
         """Each split, for steps to take."""
         return {
-            split: Speech(split, utterances, self.info, self.rate, self.digests[split])
-            for split, utterances in self.corpus.splits.items()
+            split: Speech(
+                split, listed, self.info, self.rate, self.digests[split], self._recordings
+            )
+            for split, listed in self.corpus.splits.items()
         }
 
     def key(self, split: str) -> tuple[str, int]:
@@ -201,6 +205,7 @@ class FoldData(Data):
         self.info = whole.info
         self.rate = whole.rate
         self._file_digests = whole._file_digests
+        self._recordings = whole._recordings
         self._whole = whole
 
     @property

@@ -13,6 +13,7 @@ from asr.frontend import Condition
 from asr.lazy import lazy
 from asr.recognizer.limits import SPEAKER_GROUP_S
 from asr.settings import Keyed
+from asr.steps.recordings import Recordings
 
 T = TypeVar("T")
 
@@ -26,6 +27,7 @@ class Speech(Keyed):
     info: dict[str, AudioInfo]
     rate: int
     digest: str
+    recordings: Recordings
 
     @property
     def key(self) -> str:
@@ -54,7 +56,7 @@ class Speech(Keyed):
     def audio(self, utterance: Utterance, condition: Condition) -> Audio:
         """Only the test set hears the test half of a noise recording."""
         try:
-            audio = utterance.audio.examine(self.rate).audio
+            audio = self.recordings.read(utterance.audio)
             return condition(audio, utterance.id, training=self.split != "test")
         except AsrError as error:
             raise AsrError(located(error, utterance)) from error
