@@ -106,7 +106,8 @@ def _scores(rows: list[Row], info: TableInfo | None) -> Grid:
 
 
 def seeds_cell(seeded: list[Row]) -> Cell:
-    values, paper = [row.value for row in seeded], seeded[0].paper
+    values = [row.exact_value for row in seeded]
+    paper = seeded[0].paper
     text = f"{mean(values):.1f} ± {stdev(values):.1f}" if len(values) > 1 else f"{values[0]:.1f}"
     low, high = over_seeds(values, [row.ci95 for row in seeded], seeded[0].metric == "accuracy")
     return Cell(text, f"[{low:.1f}, {high:.1f}]", "" if paper is None else f"{paper:.4g}")

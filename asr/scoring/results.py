@@ -68,6 +68,13 @@ class Row:
             insertions=insertions,
         )
 
+    @property
+    def exact_value(self) -> float:
+        """`value` is rounded, and rounding it again for a table could change the last digit."""
+        rate = 100 * self.errors / max(self.total, 1)
+        exact = 100 - rate if self.metric == "accuracy" else rate
+        return exact if round(exact, 2) == self.value else self.value
+
 
 @dataclass(frozen=True)
 class Effect:

@@ -7,6 +7,7 @@ import pytest
 from helpers import write
 
 from asr.files import safe_name
+from asr.report.tables import seeds_cell
 from asr.report.terminal import print_results
 from asr.report.write import write_reports
 from asr.scoring import Results, Row
@@ -93,3 +94,11 @@ def test_file_names_stay_in_their_folder_and_apart():
     assert all(
         not set("/\\") & set(name) and name[0] != "." and len(name.encode()) < 240 for name in safe
     )
+
+
+@pytest.mark.parametrize(
+    ("metric", "stored", "shown"), [("wer", 84.75, "84.7"), ("accuracy", 15.25, "15.3")]
+)
+def test_a_table_rounds_a_rate_once(metric, stored, shown):
+    row = Row("x", "clean", 0, metric, stored, 5267, 6215, (1, 99))  # 84.746% errors
+    assert seeds_cell([row]).text == shown
