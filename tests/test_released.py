@@ -12,7 +12,7 @@ from functools import reduce
 
 import pytest
 import yaml
-from helpers import FIXTURES, SMALL, composed_values, write
+from helpers import FIXTURES, SMALL, composed_values, results, write
 
 RELEASED = json.loads((FIXTURES / "format1/interface.json").read_text())
 
@@ -58,3 +58,41 @@ def test_a_folder_written_before_a_key_existed_is_still_its_commands_own(asr, tm
     assert "other settings" in refused.err
     asr("run", *SMALL, "hydra.run.dir=run")
     assert (tmp_path / "run/previous-1/results.json").exists()
+
+
+def test_its_run_opens_in_a_report(asr, tmp_path):
+    printed = asr("report", FIXTURES / "format1/run", "--out", "joint").out
+    assert "2.0 [0.0, 7.1]" in printed
+    assert "Top confusions" in (tmp_path / "joint/report.html").read_text()
+
+
+def test_its_recipe_opens_in_a_report_with_its_verdict(asr, tmp_path):
+    asr("report", FIXTURES / "format1/recipe", "--out", "joint")
+    page = (tmp_path / "joint/results.md").read_text()
+    assert "93.9 [87.2, 100.0]" in page
+    assert "| A mild penalty is better | holds | 2.04 against 93.9% errors | 0.0005 |" in page
+    assert "over utterances" in page
+
+
+def copy_as_new(old, folder, **changes):
+    shutil.copytree(FIXTURES / "format1" / old, folder)
+    write(folder / "results.json", json.dumps(results(folder) | changes))
+
+
+def test_its_run_is_tested_against_a_new_one_provisionally(asr, tmp_path):
+    copy_as_new("run", tmp_path / "new", overrides=["train.epochs=3"], trained=["another expert"])
+    asr("report", FIXTURES / "format1/run", "new", "--baseline", "new", "--out", "joint")
+    joint = results(tmp_path / "joint")
+    ((_, _, difference, p, *_, runs),) = joint["listings"][0]["rows"]
+    assert (difference, p, runs) == (0, 1, "provisional")
+    assert any("another seed may undo it" in note for note in joint["notes"])
+
+
+def test_its_verdict_is_told_apart_from_a_new_one(asr, tmp_path):
+    (claim,) = results(FIXTURES / "format1/recipe")["claims"]
+    claim["difference"] = {"value": -91.8, "low": -99, "high": -80}
+    copy_as_new("recipe", tmp_path / "new", overrides=["train.epochs=3"], claims=[claim])
+    asr("report", FIXTURES / "format1/recipe", "new", "--out", "joint")
+    asr("report", "new", "--out", "alone")
+    assert "from the first release" in (tmp_path / "joint/results.md").read_text()
+    assert "from the first release" not in (tmp_path / "alone/results.md").read_text()

@@ -134,7 +134,9 @@ def claims_grid(results: Results) -> Iterator[Grid]:
     ]
     header = ["claim", "verdict", "measured", "difference", "p", "Holm's p"]
     if any(claim.difference for claim in results.claims):
-        yield Grid("Claims", header, rows, verdicts.LEGEND, text_columns=3)
+        has_old = not all(claim.difference for claim in results.claims)
+        legend = f"{verdicts.LEGEND} {verdicts.OLD_LEGEND}" if has_old else verdicts.LEGEND
+        yield Grid("Claims", header, rows, legend, text_columns=3)
     elif rows:  # from the first release
         legend = "p is from a paired randomisation test over utterances, on the runs at hand."
         yield Grid("Claims", header, rows, legend, text_columns=3).columns([0, 1, 2, 4])

@@ -12,6 +12,10 @@ LEGEND = (
     "allows for the number of claims. A provisional verdict compares separately trained systems "
     "on one run of each: add seeds=3 or folds=4."
 )
+OLD_LEGEND = (
+    "A claim with no difference is from the first release, whose test allows for neither "
+    "speakers nor training runs."
+)
 
 
 def verdict(claim: Judgement) -> str:
