@@ -132,9 +132,10 @@ def _clean_plan() -> Plan:
     setups = [*EXPERTS, PRODUCT, SUM, BEST]
     table = _table("table2", "Each expert and the full combination", setups, CLEAN)
     claims = [
-        _claim(f"The {rule} beats {name}", setup, "lower", rival, CLEAN, "§4")
-        for rule, setup in (("product", PRODUCT), ("sum", SUM))
-        for name, rival in (("the baseline", BASELINE), ("the best single expert", BEST))
+        _claim("The product beats the baseline", PRODUCT, "lower", BASELINE, CLEAN, "§4"),
+        _claim("The product beats the best single expert", PRODUCT, "lower", BEST, CLEAN, CONTROL),
+        _claim("The sum beats the baseline", SUM, "lower", BASELINE, CLEAN, "against §4"),
+        _claim("The sum beats the best single expert", SUM, "lower", BEST, CLEAN, CONTROL),
     ]
     return Plan(TITLE, PRODUCT, [table], claims, notes=["The paper's figures are for Numbers95."])
 
