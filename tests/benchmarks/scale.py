@@ -15,8 +15,8 @@ from material import PRECISIONS, an4, audio_by_id, lexicon_of, recognizer, secon
 
 from asr.cli.alignment import _Aligned, _ctm_files
 from asr.corpus.model import Segment
-from asr.hmm import Decoder
-from asr.recognizer import Transcript, Word
+from asr.hmm import Decoder, viterbi
+from asr.recognizer import Heard, Transcript, Word
 
 # A small process starts the command, because a child's peak memory counts its parent's at the fork.
 _MEASURE = """
@@ -70,6 +70,25 @@ def an_hour():
             soundfile.write(f"{folder}/long.wav", np.resize(speech, minutes * 60 * 16000), 16000)
             wall_s, _, peak = _asr("transcribe", folder, f"{folder}/long.wav")
             yield f"{minutes} minutes of audio take {wall_s:.0f} s and {peak:.2f} GB"
+
+
+def linearity():
+    """No beam, so that `max_active` alone sets the tokens of a frame."""
+    model = recognizer("fp32")
+    lexicon = lexicon_of(20_000)
+    decoder = Decoder(model.topology, lexicon, list(lexicon))
+    network = decoder.graph.weighted(1.0, model.word_penalty)
+    heard = (Heard(model.front_end(audio)) for audio in audio_by_id().values())
+    scores = np.concatenate([model.scores(model.log_posteriors(each)) for each in heard])[:8000]
+
+    def searching(n_pieces, tokens):
+        pieces = np.split(scores, n_pieces)
+        return lambda: [viterbi.search(s, network, decoder.lm, 1.0, np.inf, tokens) for s in pieces]
+
+    works = searching(10, 2000), searching(1, 2000), searching(10, 8000)
+    _, (pieces_s, whole_s, wide_s) = timed(*works)
+    yield f"8,000 frames take {whole_s / pieces_s:.2f}x ten lots of 800"
+    yield f"8,000 tokens take {wide_s / pieces_s:.1f}x the time of 2,000"
 
 
 def ctm():
