@@ -21,16 +21,27 @@ def main() -> None:
     if unknown := set(args.names) - EXPERIMENTS.keys():
         parser.error(f"no such experiment: {', '.join(sorted(unknown))}")
     os.environ.setdefault("ASR_CORPORA", "data")
-    if not args.pages:
-        for name in args.names or _stale():
-            carry_out(name, EXPERIMENTS[name]).save(name)
-            write_pages(load_records())
     write_pages(load_records())
+    if not args.pages:
+        _publish(args.names or _stale())
+
+
+def _publish(names: list[str]) -> None:
+    """One that fails, as for want of its corpus, stops no other."""
+    problems = []
+    for name in names:
+        try:
+            carry_out(name, EXPERIMENTS[name]).save(name)
+        except AsrError as error:
+            problems.append(str(error))
+        write_pages(load_records())
+    if problems:
+        raise AsrError("\n".join(dict.fromkeys(problems)))
 
 
 def _stale() -> list[str]:
-    current = [name for name, record in load_records().items() if record.commit == code_commit()]
-    return [name for name in EXPERIMENTS if name not in current]
+    commits = {name: record.commit for name, record in load_records().items()}
+    return [name for name, each in EXPERIMENTS.items() if commits.get(name) != code_commit(each)]
 
 
 try:

@@ -10,6 +10,7 @@ from publish.experiments import EXPERIMENTS
 from publish.records import Record
 
 Records = Mapping[str, Record]
+_ON_EDGE = "† In this run some tuning ended on an edge of its grid, so a wider grid may do better."
 
 
 class _Line(NamedTuple):
@@ -52,12 +53,16 @@ def _text(cell: Cell) -> str:
 def _error_rates(lines: list[_Line], records: Records) -> str:
     rows = []
     for line in lines:
-        record = records.get(line.experiment)
-        if record and record.results:
-            wanted = f"{record.results.primary}{line.suffix}", line.condition
-            if seeded := [r for r in record.results.rows if (r.system, r.condition) == wanted]:
-                rows.append([line.description, str(len(seeded)), _text(seeds_cell(seeded))])
-    return _table(["System", "Seeds", "WER (%) and 95% interval"], rows, text_columns=1)
+        results = records[line.experiment].results if line.experiment in records else None
+        if results is None:
+            continue
+        wanted = f"{results.primary}{line.suffix}", line.condition
+        if seeded := [r for r in results.rows if (r.system, r.condition) == wanted]:
+            on_edge = any("tuning ended on an edge" in note for note in results.notes)
+            description = f"{line.description} †" if on_edge else line.description
+            rows.append([description, str(len(seeded)), _text(seeds_cell(seeded))])
+    table = _table(["System", "Seeds", "WER (%) and 95% interval"], rows, text_columns=1)
+    return f"{table}\n\n{_ON_EDGE}" if "†" in table else table
 
 
 def accuracy(records: Records) -> str:

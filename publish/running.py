@@ -18,14 +18,16 @@ from publish.records import FOLDER, ROOT, Record
 
 OUTPUTS = Path("outputs", "results")
 _CODE = "asr", "conf", "recipes"
+_BENCHMARKS = "tests/benchmarks"
 _SHOWN_NOTES = "The paper's", "The normalisation", "Intervals", "For vowels: Int", "Warning: tun"
 
 
-def code_commit() -> str:
-    """The last commit that changed what an experiment runs."""
+def code_commit(experiment: Experiment) -> str:
+    """The last commit that changed what the experiment runs."""
+    code = (*_CODE, _BENCHMARKS) if experiment.is_benchmark else _CODE
 
     def git(*arguments: str) -> str:
-        return subprocess.check_output(["git", *arguments, "--", *_CODE], cwd=ROOT, text=True)
+        return subprocess.check_output(["git", *arguments, "--", *code], cwd=ROOT, text=True)
 
     if git("status", "--porcelain"):
         raise AsrError("a published figure names its commit, so commit your changes first.")
@@ -33,7 +35,7 @@ def code_commit() -> str:
 
 
 def carry_out(name: str, experiment: Experiment) -> Record:
-    commit = code_commit()
+    commit = code_commit(experiment)
     folder = ROOT / OUTPUTS / name
     resumed = folder.exists()
     print(f"{name}: {experiment.command}", flush=True)
@@ -51,6 +53,8 @@ def carry_out(name: str, experiment: Experiment) -> Record:
     print(printed, flush=True)
     if status:
         raise AsrError(f"{name} failed. The same command goes on from here.")
+    if experiment.is_benchmark and ": skipped, as" in printed:
+        raise AsrError(f"{name} skipped a case, so its stored figures are kept.")
     record = Record(
         command=experiment.command,
         commit=commit,
@@ -71,7 +75,7 @@ def _arguments(experiment: Experiment, folder: Path) -> list[str]:
     _, *words = map(os.path.expandvars, shlex.split(experiment.command))
     if experiment.is_benchmark:
         cases = words[-1].removeprefix("ARGS=").split()
-        return [sys.executable, "tests/benchmarks/run.py", *cases]
+        return [sys.executable, f"{_BENCHMARKS}/run.py", *cases]
     return [sys.executable, "-m", "asr", *words, f"hydra.run.dir='{folder}'", "overwrite=true"]
 
 

@@ -3,10 +3,12 @@
 import re
 import shlex
 from dataclasses import replace
+from statistics import mean
 
 import pytest
-from helpers import SMALL, composed
+from helpers import SMALL, composed, write
 
+from asr import AsrError
 from asr.scoring import Results, Row
 from asr.scoring.results import Effect, Judgement
 from publish import pages, records, running
@@ -49,9 +51,43 @@ def test_every_experiment_composes():
 @pytest.mark.whole
 def test_an_experiment_is_run_and_recorded(tmp_path, monkeypatch):
     monkeypatch.setattr(running, "ROOT", tmp_path)
-    monkeypatch.setattr(running, "code_commit", lambda: "abc")
+    monkeypatch.setattr(running, "code_commit", lambda _: "abc")
     record = running.carry_out("tiny", Experiment(f"asr run {' '.join(SMALL)}", "cache"))
     (row,) = Results.load(tmp_path / "outputs/results/tiny/results.json").rows
     assert record.results.rows == [replace(row, ref="", hyp="")]
     assert (record.commit, record.resumed) == ("abc", False)
     assert str(tmp_path) not in repr(record)
+
+
+def test_a_benchmark_that_skips_a_case_is_not_recorded(tmp_path, monkeypatch):
+    write(tmp_path / "tests/benchmarks/run.py", "print('arpa: skipped, as kenlm is not installed')")
+    monkeypatch.setattr(running, "ROOT", tmp_path)
+    monkeypatch.setattr(running, "code_commit", lambda _: "abc")
+    with pytest.raises(AsrError, match="skipped a case"):
+        running.carry_out("bench", Experiment("make bench ARGS=arpa", "cache"))
+
+
+def test_a_run_whose_tuning_ended_on_an_edge_is_marked():
+    rows = [Row("x", "clean", 0, "wer", 12, 12, 100, (9, 15))]
+    results = Results("c", "x", rows, notes=["Warning: tuning ended on an edge of tune.x"])
+    record = records.Record("", "", "", 0, 0, 0, False, results)
+    page = pages.filled(PAGE.format("accuracy"), {"an4": record})
+    assert "rule † | 1 |" in page
+    assert "† In this run" in page
+
+
+@pytest.mark.parametrize(
+    ("name", "suffix", "condition"),
+    [
+        ("an4", "", "clean"),
+        ("an4_best", "", "clean"),
+        ("an4_best", "-unadapted", "clean"),
+        ("robust", "", "factory1@12"),
+        ("sentences", "", "clean"),
+    ],
+)
+def test_the_readme_repeats_the_stored_figures(name, suffix, condition):
+    results = records.load_records()[name].results
+    wanted = results.primary + suffix, condition
+    rate = mean(row.exact_value for row in results.rows if (row.system, row.condition) == wanted)
+    assert f" {rate:.1f}" in (records.ROOT / "README.md").read_text()
