@@ -60,7 +60,7 @@ EXPERIMENTS = {
         ("table2",),
     ),
     "bench": Experiment("make bench ARGS='features search recognition training fast'", "an4"),
-    "bench_size": Experiment("make bench ARGS='large hour ctm'", "an4"),
+    "bench_size": Experiment("make bench ARGS='large hour linearity ctm'", "an4"),
     "bench_threads": Experiment("make bench ARGS=threads", "an4"),
     "bench_portability": Experiment("make bench ARGS=fsdd", "an4"),
     "bench_calibration": Experiment("make bench ARGS=calibration", "an4"),
