@@ -8,12 +8,14 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from asr.corpus.model import SILENCE, Segment
+from asr.corpus.words import is_tag
 from asr.hmm.decoder import Hypothesis, state_path
 from asr.hmm.lexicon import Lexicon
 from asr.hmm.topology import BOUNDARY, SILENCE_ID, STATES_PER_PHONE, Context, Topology
 
 END_S, LEFT, PHONE, RIGHT, POSITION = range(5)  # an alignment's columns
 NO_ALIGNMENT = np.zeros((0, 5), np.float32)
+_PHONES_IN_A_WORD = 4  # about the mean
 
 
 def from_hypothesis(
@@ -54,7 +56,7 @@ def flat_start(
     log_energy: np.ndarray,
 ) -> np.ndarray:
     """Spread the words' states evenly over the frames that have energy; the rest is silence."""
-    states = [c for word in words for c in topology.contexts(lexicon[word][0].phones)]
+    states = [state for word in words for state in _even_shares(word, lexicon, topology)]
     if not states or len(times_s) < len(states):
         return NO_ALIGNMENT
     quiet, loud = np.percentile(log_energy, [5, 95])
@@ -66,6 +68,18 @@ def flat_start(
     index = len(states) + np.arange(len(times_s)) % len(silence)
     index[speech] = np.arange(speech.sum()) * len(states) // speech.sum()
     return np.column_stack([times_s + 1e-3, np.array(states + silence)[index]]).astype(np.float32)
+
+
+def _even_shares(word: str, lexicon: Lexicon, topology: Topology) -> list[Context]:
+    """A word's states, each listed once for every share of the speech that it starts with.
+
+    A noise tag has one phone, but lasts as a word does. Given one phone's time, its model stays
+    too short, and its neighbours learn the rest of the noise.
+    """
+    phones = lexicon[word][0].phones
+    is_noise = is_tag(word) and len(phones) == 1 and SILENCE not in phones
+    shares = _PHONES_IN_A_WORD if is_noise else 1
+    return [state for state in topology.contexts(phones) for _ in range(shares)]
 
 
 def from_phone_times(
