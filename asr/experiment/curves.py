@@ -32,7 +32,7 @@ def _panel(curves: Curves, rows: Rows) -> Panel:
 
 
 def _series(label: str, style: Any, points: Sequence[tuple[Any, Cell]], rows: Rows) -> Series:
-    places = [x for x, _ in points if x is not None]
+    places: list[Any] = [x if isinstance(x, str) else float(x) for x, _ in points if x is not None]
     means = [_mean_and_interval(rows[cell]) for _, cell in points]
     values, lows, highs = np.transpose(means).tolist()
     return Series(label, places, values, style, lows, highs)

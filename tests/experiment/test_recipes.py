@@ -73,6 +73,7 @@ def assert_the_numbers_follow_from_the_plan_and_the_files(plan, folder):
 
 
 @pytest.mark.whole
+@pytest.mark.filterwarnings("error:Pydantic serializer warnings")
 @pytest.mark.parametrize("name", FIGURES)
 def test_each_recipe_runs_on_the_tiny_corpus(asr, tmp_path, name):
     fewer = ["recipe.alphas=[0,1]"] * (name == "channel")
