@@ -10,7 +10,8 @@ from material import (
     PRECISIONS,
     an4,
     audio_by_id,
-    lexicon_of,
+    decoder_of,
+    frame_scores,
     recognizer,
     seconds_of_audio,
     sphinx_words,
@@ -19,8 +20,7 @@ from material import (
 
 from asr.acoustic import Hardware, TrainSettings, initial_expert, train_expert
 from asr.frontend import Mfcc, Plp
-from asr.hmm import Decoder, viterbi
-from asr.recognizer import Heard
+from asr.hmm import viterbi
 from asr.scoring import score
 
 
@@ -88,13 +88,9 @@ def _our_scores(network, lm, matrices, *limits):
 
 def search():
     model = recognizer("fp32")
-    matrices = [
-        model.scores(model.log_posteriors(Heard(model.front_end(a))))
-        for a in audio_by_id().values()
-    ]
+    matrices = frame_scores(model)
     for size in (100, 20_000):
-        lexicon = lexicon_of(size)
-        decoder = Decoder(model.topology, lexicon, list(lexicon))
+        decoder = decoder_of(size)
         network = decoder.graph.weighted(1.0, model.word_penalty)
         limits = decoder.settings.beam + model.word_penalty, decoder.settings.max_active
         (ours, theirs), seconds = timed(

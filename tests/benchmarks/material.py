@@ -15,8 +15,10 @@ from asr.experiment.config import Config
 from asr.experiment.system import System
 from asr.experiment.training import train_all
 from asr.experiment.workspace import Workspace
+from asr.hmm import Decoder
 from asr.hmm.lexicon import cmu_lexicon
 from asr.parallel import available_cores, use_threads
+from asr.recognizer import Heard
 
 PRECISIONS = dict.fromkeys([Hardware(precision="auto").resolved().precision, "fp32"])
 
@@ -58,8 +60,14 @@ def recognizer(precision):
     return replace(trained, experts=experts)
 
 
-def lexicon_of(size):
-    """AN4's words, and as many others from CMUdict as make `size`."""
+def frame_scores(model):
+    """What the search reads, for each test utterance."""
+    heard = (Heard(model.front_end(audio)) for audio in audio_by_id().values())
+    return [model.scores(model.log_posteriors(each)) for each in heard]
+
+
+def decoder_of(size):
+    """A loop of AN4's words, and as many others from CMUdict as make `size`."""
     decoder = an4().recognizer().decoder
     lexicon, phones = (
         {w: decoder.lexicon[w] for w in decoder.vocabulary},
@@ -71,7 +79,8 @@ def lexicon_of(size):
         if word not in lexicon and word.isalpha() and phones.issuperset(variants[0].phones)
     ]
     chosen = np.random.default_rng(0).permutation(len(others))[: size - len(lexicon)]
-    return lexicon | dict(others[k] for k in chosen)
+    lexicon |= dict(others[k] for k in chosen)
+    return Decoder(decoder.topology, lexicon, list(lexicon))
 
 
 def sphinx_words(sphinx, pcm):

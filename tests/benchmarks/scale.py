@@ -11,12 +11,21 @@ from pathlib import Path
 
 import numpy as np
 import soundfile
-from material import PRECISIONS, an4, audio_by_id, lexicon_of, recognizer, seconds_of_audio, timed
+from material import (
+    PRECISIONS,
+    an4,
+    audio_by_id,
+    decoder_of,
+    frame_scores,
+    recognizer,
+    seconds_of_audio,
+    timed,
+)
 
 from asr.cli.alignment import _Aligned, _ctm_files
 from asr.corpus.model import Segment
-from asr.hmm import Decoder, viterbi
-from asr.recognizer import Heard, Transcript, Word
+from asr.hmm import viterbi
+from asr.recognizer import Transcript, Word
 
 # A small process starts the command, because a child's peak memory counts its parent's at the fork.
 _MEASURE = """
@@ -48,8 +57,8 @@ def fast_recipe():
 
 
 def large_vocabulary():
-    lexicon, model = lexicon_of(20_000), recognizer(next(iter(PRECISIONS)))
-    decoder = Decoder(model.topology, lexicon, list(lexicon))
+    model = recognizer(next(iter(PRECISIONS)))
+    decoder = decoder_of(20_000)
     _, (build_s,) = timed(lambda: decoder.graph, repeats=1)
     with tempfile.TemporaryDirectory() as folder:
         replace(model, decoder=decoder).save(folder)
@@ -75,11 +84,9 @@ def an_hour():
 def linearity():
     """No beam, so that `max_active` alone sets the tokens of a frame."""
     model = recognizer("fp32")
-    lexicon = lexicon_of(20_000)
-    decoder = Decoder(model.topology, lexicon, list(lexicon))
+    decoder = decoder_of(20_000)
     network = decoder.graph.weighted(1.0, model.word_penalty)
-    heard = (Heard(model.front_end(audio)) for audio in audio_by_id().values())
-    scores = np.concatenate([model.scores(model.log_posteriors(each)) for each in heard])[:8000]
+    scores = np.concatenate(frame_scores(model))[:8000]
 
     def searching(n_pieces, tokens):
         pieces = np.split(scores, n_pieces)
