@@ -63,6 +63,7 @@ EXPERIMENTS = {
     "bench_size": Experiment("make bench ARGS='large hour linearity ctm'", "an4"),
     "bench_threads": Experiment("make bench ARGS=threads", "an4"),
     "bench_portability": Experiment("make bench ARGS=fsdd", "an4"),
+    "bench_causes": Experiment("make bench ARGS=causes", "an4"),
     "bench_calibration": Experiment("make bench ARGS=calibration", "an4"),
     "bench_language": Experiment("make bench ARGS='arpa letter_to_sound'", "an4"),
     "bench_sentences": Experiment(

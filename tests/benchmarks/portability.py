@@ -1,21 +1,50 @@
 """An AN4 model on other people's recordings: FSDD's digits, one file at a time."""
 
+from dataclasses import replace
+
 from material import system_of
 
 from asr.corpus.fsdd import Fsdd
 from asr.corpus.model import Reading
 from asr.scoring import score
 
+_OVERLAY = "experiment=an4_portable"
+_LEFT_OUT = {
+    "the whole overlay": (),
+    "the file's mean in place of its peak": ("normalize=cms",),
+    "no change of tempo": ("train.stretch=0",),
+    "no change of spectrum": ("train.colour=0", "train.warp=0"),
+    "no MMI": ("train.mmi=0",),
+}
+_WORD_PENALTIES = 0, 6, 11, 20, 40
+
+
+def _scored(model, utterances):
+    hyps = {u.id: model.transcribe(u.audio).text.split() for u in utterances}
+    return score({u.id: u.words for u in utterances}, hyps)
+
+
+def _described(scored):
+    substitutions, deletions, insertions = scored.counts
+    return (
+        f"WER {scored.rate:.1f} ({substitutions} sub, {deletions} del, {insertions} ins "
+        f"in {scored.lengths.sum()} words)"
+    )
+
 
 def fsdd():
-    system = system_of("experiment=an4_portable")
+    system = system_of(_OVERLAY)
     model = system.recognizer()
     corpora = {"FSDD": Fsdd().read(Reading()), "AN4": system.data.corpus}
     for name, corpus in corpora.items():
-        hyps = {u.id: model.transcribe(u.audio).text.split() for u in corpus.test}
-        scored = score({u.id: u.words for u in corpus.test}, hyps)
-        substitutions, deletions, insertions = scored.counts
-        yield (
-            f"{name}'s test set, file by file: WER {scored.rate:.1f} ({substitutions} sub, "
-            f"{deletions} del, {insertions} ins in {scored.lengths.sum()} words)"
-        )
+        yield f"{name}'s test set, file by file: {_described(_scored(model, corpus.test))}"
+
+
+def causes():
+    """The overlay less one part at a time, on every fourth of FSDD's training takes."""
+    takes = Fsdd().read(Reading()).train[::4]
+    for name, overrides in _LEFT_OUT.items():
+        model = system_of(_OVERLAY, *overrides).recognizer()
+        scores = {p: _scored(replace(model, word_penalty=p), takes) for p in _WORD_PENALTIES}
+        best = min(scores, key=lambda penalty: scores[penalty].rate)
+        yield f"{name}: {_described(scores[best])} at penalty {best}; {scores[0].rate:.1f} at 0"
