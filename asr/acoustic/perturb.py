@@ -24,18 +24,18 @@ def warp_bands(examples: np.ndarray, width: int, most: float, rng: np.random.Gen
 @njit(cache=True, nogil=True)
 def _read_bands_at(examples: np.ndarray, places: np.ndarray) -> None:
     width = places.shape[1]
-    old = np.empty(width + 1, np.float32)
+    old = np.zeros(width + 1, np.float32)
     for n in range(len(examples)):
         below = places[n].astype(np.int64)
         share = (places[n] - below).astype(np.float32)
-        runs = examples[n].reshape(-1, width)
-        for run in runs:
-            old[:width] = run
-            old[width] = 0
-            for band in range(width):
-                run[band] = (1 - share[band]) * old[below[band]] + share[band] * old[
-                    below[band] + 1
-                ]
+        for frame in examples[n]:
+            for first in range(0, len(frame), width):
+                run = frame[first : first + width]
+                old[:width] = run
+                for band in range(width):
+                    lower = old[below[band]]
+                    upper = old[below[band] + 1]
+                    run[band] = (1 - share[band]) * lower + share[band] * upper
 
 
 def colour_bands(examples: np.ndarray, width: int, spread: float, rng: np.random.Generator) -> None:

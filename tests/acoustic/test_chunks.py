@@ -60,8 +60,9 @@ def test_the_mlps_windows_are_stretched_about_their_centre():
     assert set((frames[:, 2] - labels)[labels < 480]) == {8, 9, 10, 11, 12}
 
 
-def test_warping_moves_a_peak_alike_in_every_frame_and_stream():
-    examples = np.zeros((200, 2, 80), np.float32)
+@pytest.mark.parametrize("order", "CF")
+def test_warping_moves_a_peak_alike_in_every_frame_and_stream(order):
+    examples = np.zeros((200, 2, 80), np.float32, order)
     examples[:, :, [20, 60]] = 1
     warp_bands(examples, 40, 0.05, np.random.default_rng(0))
     runs = examples.reshape(200, 4, 40)

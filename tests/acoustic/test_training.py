@@ -70,8 +70,9 @@ def utterances(seed, shift=0):
     return [((CENTRES[y] + rng.normal(size=(len(y), 4)) + shift).astype("f4"), y) for y in labels]
 
 
-def trained(case, seed=0, precision="fp32", **options):
+def trained(case, seed=0, precision="fp32", changes=None, **options):
     network, settings = CASES[case]
+    settings = replace(settings, **changes or {})
     expert = initial_expert(utterances(0), range(4), 3, network, seed)
     hardware = Hardware("cpu", precision)
     return train_expert(
@@ -155,6 +156,16 @@ def test_the_mlps_updates_are_those_of_autograd_and_torchs_adamw():
         optimizer.step()
     for found, expected in zip(ours.layers, module.parameters()):
         np.testing.assert_allclose(found, expected.detach(), atol=1e-5)
+
+
+@pytest.mark.parametrize("case", ["mlp", "mlp by mmi", "tdnn"])
+@pytest.mark.parametrize("alone", ["warp", "stretch", "colour", "mask_columns", "mask_frames"])
+def test_each_perturbation_works_without_the_others(case, alone):
+    amounts = {"warp": 0.05, "stretch": 0.4, "colour": 0.1, "mask_columns": 1, "mask_frames": 1}
+    none = dict.fromkeys(amounts, 0)
+    expert, curve = trained(case, changes=none | {alone: amounts[alone]})
+    assert accuracy(expert, utterances(2)) > 0.85
+    assert curve != trained(case, changes=none)[1]
 
 
 def test_a_tdnn_learns_in_bf16():
