@@ -43,8 +43,8 @@ def fsdd():
 def causes():
     """The overlay less one part at a time, on every fourth of FSDD's training takes."""
     takes = Fsdd().read(Reading()).train[::4]
+    yield f"WER on {len(takes)} training takes at word penalties {_WORD_PENALTIES}"
     for name, overrides in _LEFT_OUT.items():
         model = system_of(_OVERLAY, *overrides).recognizer()
-        scores = {p: _scored(replace(model, word_penalty=p), takes) for p in _WORD_PENALTIES}
-        best = min(scores, key=lambda penalty: scores[penalty].rate)
-        yield f"{name}: {_described(scores[best])} at penalty {best}; {scores[0].rate:.1f} at 0"
+        rates = [_scored(replace(model, word_penalty=p), takes).rate for p in _WORD_PENALTIES]
+        yield f"{name}: " + ", ".join(f"{rate:.1f}" for rate in rates)
