@@ -7,7 +7,7 @@ import numpy as np
 
 from asr.scoring.blocks import Blocks
 from asr.scoring.estimate import Estimate, Spread, estimate
-from asr.scoring.significance import bootstrap_interval, paired_p, paired_variance_p
+from asr.scoring.significance import SIGNIFICANCE, bootstrap_interval, paired_p, paired_variance_p
 
 
 class Contrast(NamedTuple):
@@ -25,6 +25,8 @@ class Contrast(NamedTuple):
 
 def rate_interval(errors: np.ndarray, lengths: np.ndarray, blocks: Blocks) -> tuple[float, float]:
     """The 95% interval of one seed's error rate, in percent."""
+    if lengths.any() and not errors.any():
+        return _interval_of_no_errors(int(lengths.sum()))
     if not blocks.are_speakers and blocks.n_folds == 1:
         return bootstrap_interval(errors, lengths)
     return _rate(100 * errors[np.newaxis], lengths, blocks).rate_interval
@@ -63,6 +65,11 @@ def compare_variances(
     difference = estimate(gap, np.concatenate([ours, theirs]), lengths, blocks)
     p = _cautious(paired_variance_p(blocks.totals(ours), blocks.totals(theirs)), difference)
     return Contrast(variance(ours), variance(theirs), difference, p)
+
+
+def _interval_of_no_errors(n_words: int) -> tuple[float, float]:
+    """Resampling would find no spread, so this is the binomial's (Clopper and Pearson, 1934)."""
+    return 0.0, 100 * (1 - (SIGNIFICANCE / 2) ** (1 / n_words))
 
 
 def _rate(amounts: np.ndarray, lengths: np.ndarray, blocks: Blocks) -> Estimate:

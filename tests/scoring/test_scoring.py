@@ -9,7 +9,8 @@ import pytest
 import scipy.stats
 from helpers import write
 
-from asr.scoring import bootstrap_interval, paired_p, score
+from asr.scoring import Row, bootstrap_interval, paired_p, score
+from asr.scoring.blocks import Blocks
 
 
 def random_pairs(count):
@@ -53,6 +54,18 @@ def test_the_interval_is_near_the_binomial_one():
     assert bootstrap_interval(errors, np.ones(2000)) == pytest.approx(
         100 * np.array(expected), abs=0.15
     )
+
+
+@pytest.mark.parametrize("n_speakers", [1, 10])
+def test_no_errors_in_a_sample_do_not_prove_a_rate_of_zero(n_speakers):
+    refs = {f"u{k}": ["a", "b", "c"] for k in range(100)}
+    scored = score(refs, refs)
+    speaker_of = {key: f"s{k % n_speakers}" for k, key in enumerate(refs)}
+    blocks = Blocks.of(scored.ids, speaker_of, {})
+    most = 100 * scipy.stats.binomtest(0, 300).proportion_ci().high
+    wer, accuracy = (Row.of(scored, "s", "clean", 0, m, blocks) for m in ("wer", "accuracy"))
+    assert wer.ci95 == pytest.approx((0, most), abs=0.01)
+    assert accuracy.ci95 == pytest.approx((100 - most, 100), abs=0.01)
 
 
 @pytest.mark.parametrize(("wins", "losses"), [(0, 0), (5, 0), (12, 4), (10, 10)])
