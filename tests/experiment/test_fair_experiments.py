@@ -38,17 +38,25 @@ def test_the_best_expert_is_chosen_on_dev_speech_in_the_condition(tiny_run):
     assert trial.tested("white@0").hyps == system.hypotheses([chosen], noisy, "test")[chosen]
 
 
-def test_the_best_expert_is_trained_apart_from_the_product_of_all(tiny_run):
+def test_the_best_expert_is_trained_apart_from_the_product_of_all(tiny_run, monkeypatch):
     system = wired("experiment=tiny")
+    winners = {"clean": "raw", "white@0": "d-dd"}  # real ones differ by processor, and may be equal
+
+    def only_the_winner_is_right(names, condition, split):
+        refs = system.references(split)
+        nothing = {key: [] for key in refs}
+        return {name: refs if name == winners[condition.name] else nothing for name in names}
 
     def trial(output):
         return FoldTrial(Setup("any", output=output), conditions, system)
 
-    conditions = ["clean", "white@0"]
+    monkeypatch.setattr(system, "hypotheses", only_the_winner_is_right)
+    conditions = list(winners)
     best = trial(BEST_EXPERT)
-    assert best.output("clean") != best.output("white@0")
-    for condition in conditions:
-        assert best.trained(condition) == trial(best.output(condition)).trained(condition)
+    assert best.trained("clean") != best.trained("white@0")
+    for condition, winner in winners.items():
+        assert best.output(condition) == winner
+        assert best.trained(condition) == trial(winner).trained(condition)
         assert best.trained(condition) < trial("fc-product").trained(condition)
 
 
