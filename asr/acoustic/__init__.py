@@ -1,18 +1,28 @@
 """Experts and their networks, their training, their adaptation and the rules that combine them."""
 
 from asr.acoustic.adaptation import LinearInput
+from asr.acoustic.binary_pairs import BinaryPairs
 from asr.acoustic.combination import Combination, Streams, scaled_likelihoods
 from asr.acoustic.expert import Expert, MlpSettings
+from asr.acoustic.fitted import FittedExpert, fit_expert
+from asr.acoustic.gmm import Gmm
 from asr.acoustic.hardware import Hardware
-from asr.acoustic.network import AnyExpert, Network, NetworkExpert
+from asr.acoustic.network import NetworkExpert
+from asr.acoustic.priors import log_priors
+from asr.acoustic.protocols import AnyExpert, Estimator, FrameClassifier, Network
 from asr.acoustic.settings import TrainSettings
 from asr.acoustic.tdnn import Tdnn
-from asr.acoustic.training import initial_expert, log_priors, train_expert
+from asr.acoustic.training import initial_expert, train_expert
 
 __all__ = [
     "AnyExpert",
+    "BinaryPairs",
     "Combination",
+    "Estimator",
     "Expert",
+    "FittedExpert",
+    "FrameClassifier",
+    "Gmm",
     "Hardware",
     "LinearInput",
     "MlpSettings",
@@ -21,6 +31,7 @@ __all__ = [
     "Streams",
     "Tdnn",
     "TrainSettings",
+    "fit_expert",
     "initial_expert",
     "log_priors",
     "scaled_likelihoods",

@@ -9,9 +9,8 @@ import torch
 from torch.nn import functional
 from torch.optim.adam import adam
 
-from asr.acoustic.batches import Examples
 from asr.acoustic.expert import Expert
-from asr.acoustic.network import AnyExpert
+from asr.acoustic.protocols import AnyExpert, Examples
 from asr.settings import Count, NonNegative, Positive
 
 _WINDOWS = 256  # in a batch for MLPs
@@ -53,15 +52,21 @@ class LinearInput:
         n_labelled = int((labels != _UNLABELLED).sum())
         if n_labelled < 2:
             return [features for features, _ in examples]
+        forwards: list[Callable[[torch.Tensor], torch.Tensor]]
         mlps = [expert for expert in experts if isinstance(expert, Expert)]
-        in_chunks = len(mlps) < len(experts)
-        draw = _chunks(labels) if in_chunks else _windows(mlps[0], lengths, labels)
+        if len(mlps) == len(experts):  # single windows are the more varied, for the same cost
+            draw = _windows(mlps[0], lengths, labels)
+            forwards = [mlp.logits for mlp in mlps]
+        else:
+            draw = _chunks(labels)
+            forwards = [expert.chunk_logits for expert in experts]
         mapping = _AffineMap(values, width, stacked)
         rng = np.random.default_rng(0)
         for step in range(self.updates):
             batch = draw(rng)
             x = mapping(values[torch.from_numpy(batch.rows)])
-            logits = torch.stack([_logits(expert, x, in_chunks) for expert in experts]).mean(0)
+            each = [forward(_standardised(e, x)).cpu() for e, forward in zip(experts, forwards)]
+            logits = torch.stack(each).mean(0)
             loss = functional.cross_entropy(
                 logits.flatten(0, -2), torch.from_numpy(batch.labels), ignore_index=_UNLABELLED
             )
@@ -133,12 +138,7 @@ def _chunks(labels: np.ndarray) -> _Draw:
     return draw
 
 
-def _logits(expert: AnyExpert, frames: torch.Tensor, in_chunks: bool) -> torch.Tensor:
+def _standardised(expert: AnyExpert, frames: torch.Tensor) -> torch.Tensor:
     chosen = frames.index_select(2, torch.tensor(expert.columns))
     standard = (chosen - torch.tensor(expert.mean)) * torch.tensor(expert.scale)
-    standard = standard.to(expert.hardware.device)
-    if not (in_chunks and isinstance(expert, Expert)):
-        return expert.logits(standard).cpu()
-    n_chunks, length, _ = standard.shape
-    windows = standard[:, torch.from_numpy(expert.windows(np.arange(length), length))]
-    return expert.logits(windows.flatten(0, 1)).unflatten(0, (n_chunks, length)).cpu()
+    return standard.to(expert.hardware.device)

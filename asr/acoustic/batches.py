@@ -1,6 +1,6 @@
 """Shuffled batches of frame windows, from utterances that are read a buffer at a time."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -8,10 +8,10 @@ from numba import njit
 
 from asr.acoustic.expert import Expert
 from asr.acoustic.perturb import mask_windows
+from asr.acoustic.protocols import Examples
 
 __all__ = ["BUFFER_BYTES", "Examples", "WindowBatches", "mask_windows", "shuffled_batches"]
 
-Examples = Sequence[tuple[np.ndarray, np.ndarray]]  # each utterance's features [T, D], labels [T]
 BUFFER_BYTES = 96 << 20
 
 

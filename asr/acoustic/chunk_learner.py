@@ -6,7 +6,6 @@ gradients are added in a fixed order, whichever threads computed them.
 
 import copy
 from contextlib import AbstractContextManager, nullcontext
-from dataclasses import replace
 from functools import partial, reduce
 from typing import Any, NamedTuple
 
@@ -15,14 +14,13 @@ import torch
 from torch import nn
 from torch.nn import functional
 
-from asr.acoustic.batches import Examples
 from asr.acoustic.chunks import Chunks
-from asr.acoustic.expert import Expert, forward
 from asr.acoustic.hardware import without_denormals
 from asr.acoustic.mmi import Mmi
-from asr.acoustic.network import AnyExpert, seeded_torch, weights_of
+from asr.acoustic.network import seeded_torch, weights_of
 from asr.acoustic.optimizer import Optimizer
 from asr.acoustic.perturb import perturb_chunks
+from asr.acoustic.protocols import Examples, Trainable
 from asr.acoustic.settings import Layout, TrainSettings
 from asr.acoustic.shard_noise import drawing_from
 from asr.errors import AsrError
@@ -44,7 +42,7 @@ class _Share(NamedTuple):
 class ChunkLearner:
     def __init__(
         self,
-        expert: AnyExpert,
+        expert: Trainable,
         examples: Examples,
         settings: TrainSettings,
         layout: Layout,
@@ -63,7 +61,7 @@ class ChunkLearner:
             examples, expert.standardised, held, length, layout.stacked, settings.stretch, seed
         )
         self._per_batch = max(settings.batch_size // length, 1)
-        self._module = _Mlp(expert) if isinstance(expert, Expert) else expert.make_module()
+        self._module = expert.make_module()
         self._module.train()
         parameters = [p for p in self._module.parameters() if p.requires_grad]
         if not parameters:
@@ -159,11 +157,8 @@ class ChunkLearner:
         entropy = -torch.dot(log_posteriors.flatten(), torch.from_numpy(targets).flatten())
         return entropy.item(), log_posteriors.exp_().numpy() - targets
 
-    def expert(self) -> AnyExpert:
-        weights = weights_of(self._shards[0].module)
-        if isinstance(self._expert, Expert):
-            return replace(self._expert, layers=tuple(weights.values()))
-        return replace(self._expert, weights=weights)
+    def expert(self) -> Trainable:
+        return self._expert.with_weights(weights_of(self._shards[0].module))
 
     def _buffers(self) -> list[torch.Tensor]:
         return [buffer for shard in self._shards for buffer in shard.module.buffers()]
@@ -176,18 +171,3 @@ class ChunkLearner:
         self._optimizer.restore(state["optimizer"])
         for buffer, saved in zip(self._buffers(), state["buffers"], strict=True):
             buffer.copy_(torch.tensor(saved))
-
-
-class _Mlp(nn.Module):
-    """An MLP expert, slid along a chunk."""
-
-    def __init__(self, expert: Expert) -> None:
-        super().__init__()
-        self._expert = expert
-        device = expert.hardware.device
-        self.layers = nn.ParameterList(torch.tensor(x, device=device) for x in expert.layers)
-
-    def forward(self, frames: torch.Tensor) -> torch.Tensor:
-        count = frames.shape[1]
-        rows = torch.from_numpy(self._expert.windows(np.arange(count), count))
-        return forward(frames[:, rows].flatten(2), list(self.layers))

@@ -22,14 +22,16 @@ class Streams:
     `with_first`: the subsets that hold the first stream, each other one alone and all together.
 
     `experts` names the subsets instead, as in `[raw-d, raw-d-dd]`.
-    Several `window_scales` make a stream of each window length. With several `copies`, each
-    expert is trained that many times from different seeds, as a plain ensemble.
+    Several `window_scales` make a stream of each window length; with `split_first_window`, the
+    first one's `raw`, `d` and `dd` stay apart. With several `copies`, each expert is trained that
+    many times from different seeds, as a plain ensemble.
     """
 
     subsets: Literal["full", "single", "with_first"] = "full"
     experts: tuple[str, ...] = ()
     window_scales: Annotated[tuple[Count, ...], MinLen(1)] = (1,)
     copies: Count = 1
+    split_first_window: bool = False
 
     def choose(self, names: Sequence[str]) -> dict[str, tuple[str, ...]]:
         """Each expert's name and streams."""

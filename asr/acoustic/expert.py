@@ -1,12 +1,13 @@
 """An expert: an MLP that gives state posteriors from a window of some feature columns."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Annotated
 
 import numpy as np
 import torch
 from annotated_types import Le
+from torch import nn
 from torch.nn import functional
 
 from asr.acoustic.hardware import CPU, Hardware
@@ -53,6 +54,8 @@ class Expert:
     layers: tuple[np.ndarray, ...]
     hardware: Hardware = CPU
 
+    network = None  # its arrays describe it
+
     def arrays(self) -> dict[str, np.ndarray]:
         inputs = {name: getattr(self, name) for name in ("columns", "offsets", "mean", "scale")}
         return inputs | {f"layer{k}": layer for k, layer in enumerate(self.layers)}
@@ -90,6 +93,24 @@ class Expert:
         """From standardised windows [N, context, columns]; gradients pass to them."""
         return forward(windows.flatten(1).to(self.hardware.dtype), self._tensors).float()
 
+    def chunk_logits(self, frames: torch.Tensor) -> torch.Tensor:
+        windows = self._slid_along(frames)
+        return self.logits(windows.flatten(0, 1)).unflatten(0, windows.shape[:2])
+
+    def _slid_along(self, frames: torch.Tensor) -> torch.Tensor:
+        """From chunks [batch, T, columns] to windows [batch, T, context, columns]."""
+        count = frames.shape[1]
+        return frames[:, torch.from_numpy(self.windows(np.arange(count), count))]
+
+    def make_module(self) -> nn.Module:
+        return _Mlp(self)
+
+    def with_weights(self, weights: dict[str, np.ndarray]) -> "Expert":
+        return replace(self, layers=tuple(weights.values()))
+
+    def on(self, hardware: Hardware) -> "Expert":
+        return replace(self, hardware=hardware)
+
     def __call__(self, values: np.ndarray) -> np.ndarray:
         """Log posteriors [T, outputs] of one utterance's features [T, D]."""
         count = len(values)
@@ -102,3 +123,16 @@ class Expert:
                 windows = x.index_select(0, rows.to(x.device)).view(len(block), -1)
                 block[:] = self.logits(windows).log_softmax(1).cpu().numpy()
         return result[:count]
+
+
+class _Mlp(nn.Module):
+    """An MLP expert as a module, slid along a chunk."""
+
+    def __init__(self, expert: Expert) -> None:
+        super().__init__()
+        self._expert = expert
+        device = expert.hardware.device
+        self.layers = nn.ParameterList(torch.tensor(x, device=device) for x in expert.layers)
+
+    def forward(self, frames: torch.Tensor) -> torch.Tensor:
+        return forward(self._expert._slid_along(frames).flatten(2), list(self.layers))

@@ -3,28 +3,18 @@
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
-from typing import Protocol, runtime_checkable
+from dataclasses import dataclass, replace
 
 import numpy as np
 import torch
 
-from asr.acoustic.expert import Expert
 from asr.acoustic.hardware import CPU, Hardware
+from asr.acoustic.protocols import ASSUMED_REACH, Network
 from asr.errors import AsrError
 from asr.lazy import lazy
 
 _WEIGHTS = "weights."
-_ASSUMED_REACH = 256  # frames; a recurrent network has no true limit
 _generator_lock = threading.Lock()
-
-
-@runtime_checkable
-class Network(Protocol):
-    """A frozen dataclass that describes an architecture."""
-
-    def build(self, n_inputs: int, n_outputs: int) -> torch.nn.Module:
-        """From standardised frames [batch, T, n_inputs] to logits [batch, T, n_outputs]."""
 
 
 @contextmanager
@@ -75,7 +65,7 @@ class NetworkExpert:
     weights: dict[str, np.ndarray]
     hardware: Hardware = CPU
 
-    reach = _ASSUMED_REACH
+    reach = ASSUMED_REACH
 
     def arrays(self) -> dict[str, np.ndarray]:
         inputs = {"columns": self.columns, "mean": self.mean, "scale": self.scale}
@@ -92,7 +82,7 @@ class NetworkExpert:
             if name.startswith(_WEIGHTS)
         }
         n_outputs = int(arrays["n_outputs"][0])
-        return cls(
+        expert = cls(
             arrays["columns"],
             arrays["mean"],
             arrays["scale"],
@@ -101,6 +91,14 @@ class NetworkExpert:
             weights,
             hardware,
         )
+        _ = expert.module  # weights that no longer fit their network are refused now
+        return expert
+
+    def with_weights(self, weights: dict[str, np.ndarray]) -> "NetworkExpert":
+        return replace(self, weights=weights)
+
+    def on(self, hardware: Hardware) -> "NetworkExpert":
+        return replace(self, hardware=hardware)
 
     def make_module(self) -> torch.nn.Module:
         """A new module that holds these weights."""
@@ -127,6 +125,8 @@ class NetworkExpert:
         with self.hardware.autocast():
             return self.module(frames).float()
 
+    chunk_logits = logits
+
     def __call__(self, values: np.ndarray) -> np.ndarray:
         """Log posteriors [T, outputs] of one utterance's features [T, D]."""
         if not len(values):
@@ -135,15 +135,3 @@ class NetworkExpert:
         with torch.no_grad():
             logits = self.logits(frames[None].to(self.hardware.device))[0]
         return logits.log_softmax(1).cpu().numpy()
-
-
-AnyExpert = Expert | NetworkExpert
-
-
-def expert_from_arrays(
-    arrays: dict[str, np.ndarray], network: Network | None, hardware: Hardware
-) -> AnyExpert:
-    """The inverse of an expert's `arrays`. An MLP needs no `network`: its arrays describe it."""
-    if network is None:
-        return Expert.from_arrays(arrays, hardware)
-    return NetworkExpert.from_arrays(arrays, network, hardware)

@@ -3,7 +3,7 @@
 import logging
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import partial
 from itertools import pairwise
 from pathlib import Path
@@ -11,21 +11,17 @@ from typing import Any, NamedTuple, TypeVar, cast, overload
 
 import numpy as np
 
-from asr.acoustic.batches import Examples
 from asr.acoustic.checkpoint import Checkpoint
 from asr.acoustic.chunk_learner import ChunkLearner
 from asr.acoustic.expert import Expert, MlpSettings
 from asr.acoustic.hardware import Hardware
+from asr.acoustic.loading import expert_from_arrays
 from asr.acoustic.mmi import Mmi
-from asr.acoustic.network import (
-    AnyExpert,
-    Network,
-    NetworkExpert,
-    expert_from_arrays,
-    new_module,
-    weights_of,
-)
+from asr.acoustic.network import NetworkExpert, new_module, weights_of
+from asr.acoustic.priors import log_priors
+from asr.acoustic.protocols import AnyExpert, Examples, Network, Trainable
 from asr.acoustic.settings import Layout, TrainSettings
+from asr.acoustic.standardising import spread, standardiser
 from asr.acoustic.window_learner import WindowLearner
 from asr.errors import AsrError
 from asr.parallel import side_by_side
@@ -33,9 +29,8 @@ from asr.progress import progress
 
 log = logging.getLogger(__name__)
 
-E = TypeVar("E", bound=AnyExpert)
+E = TypeVar("E", bound=Trainable)
 _MAX_DEV_UTTERANCES = 300
-_MAX_UTTERANCES_TO_STANDARDISE = 2000
 
 
 class Epoch(NamedTuple):
@@ -54,9 +49,9 @@ def initial_expert(
 ) -> NetworkExpert: ...
 def initial_expert(
     train: Examples, columns: Sequence[int], n_outputs: int, mlp: MlpSettings | Network, seed: int
-) -> AnyExpert:
+) -> Trainable:
     """An untrained expert. `mlp` may be any other network too."""
-    mean, scale = _standardiser(train, columns)
+    mean, scale = standardiser(train, columns)
     if not isinstance(mlp, MlpSettings):
         weights = weights_of(new_module(mlp, len(columns), n_outputs, seed))
         return NetworkExpert(np.array(columns), mean, scale, mlp, n_outputs, weights)
@@ -66,26 +61,6 @@ def initial_expert(
         matrix = rng.uniform(-1, 1, (fan_out, fan_in)) / math.sqrt(fan_in)
         layers += [matrix.astype(np.float32), np.zeros(fan_out, np.float32)]
     return Expert(np.array(columns), mlp.offsets, mean, scale, tuple(layers))
-
-
-def _standardiser(train: Examples, columns: Sequence[int]) -> tuple[np.ndarray, np.ndarray]:
-    """Each column's mean, and one over its standard deviation."""
-    sums = np.zeros(len(columns))
-    squares = np.zeros(len(columns))
-    count = 0
-    for index in _spread(len(train), _MAX_UTTERANCES_TO_STANDARDISE):
-        values, _ = train[index]
-        x = values[:, list(columns)].astype(np.float64)
-        sums += x.sum(0)
-        squares += (x * x).sum(0)
-        count += len(x)
-    mean = sums / count
-    scale = 1 / np.sqrt(np.maximum(squares / count - mean**2, 1e-8))
-    return mean.astype(np.float32), scale.astype(np.float32)
-
-
-def _spread(count: int, wanted: int) -> range:
-    return range(0, count, max(count // wanted, 1))
 
 
 @dataclass
@@ -99,7 +74,7 @@ class _History:
     curve: list[Epoch] = field(default_factory=list)
 
     def end_epoch(self, expert: AnyExpert, dev: Examples, keeps_last: bool) -> Epoch:
-        epoch = Epoch(self.loss, *_evaluate(expert, dev))
+        epoch = Epoch(self.loss, *evaluate(expert, dev))
         self.curve.append(epoch)
         self.loss = 0.0
         if keeps_last or epoch.dev_accuracy >= self.curve[self.best_epoch].dev_accuracy:
@@ -115,8 +90,7 @@ class _History:
         return vars(self) | {"best": self.best.arrays()}
 
     def restored(self, state: dict[str, Any]) -> "_History":
-        network = self.best.network if isinstance(self.best, NetworkExpert) else None
-        best = expert_from_arrays(state["best"], network, self.best.hardware)
+        best = expert_from_arrays(state["best"], self.best.network, self.best.hardware)
         curve = [Epoch(*epoch) for epoch in state["curve"]]
         return _History(best, state["best_epoch"], state["step"], state["loss"], curve)
 
@@ -144,8 +118,9 @@ def train_expert(
     steps = math.ceil(max(n_frames / settings.batch_size, settings.min_updates / settings.epochs))
     updates = steps * settings.epochs
     layout = Layout(stream_width or len(expert.columns) // stacked, stacked)
-    history = _History(replace(expert, hardware=hardware))
-    learner = _learner(history.best, train, settings, layout, updates, seed, held_outputs)
+    expert = expert.on(hardware)
+    history = _History(expert)
+    learner = _learner(expert, train, settings, layout, updates, seed, held_outputs)
     saver = Checkpoint(checkpoint)
     if saved := saver.load():
         learner.restore(saved["learner"])
@@ -171,7 +146,7 @@ def train_expert(
 
 
 def _learner(
-    expert: AnyExpert,
+    expert: Trainable,
     train: Examples,
     settings: TrainSettings,
     layout: Layout,
@@ -179,7 +154,7 @@ def _learner(
     seed: int,
     held: np.ndarray | None,
 ) -> WindowLearner | ChunkLearner:
-    if isinstance(expert, Expert) and not settings.mmi:
+    if isinstance(expert, Expert) and not settings.mmi:  # the fast path
         return WindowLearner(expert, train, settings, layout, updates, seed)
     if held is None:
         held = np.arange(expert.n_outputs)
@@ -197,9 +172,9 @@ def _summary(epoch: Epoch, number: int, epochs: int) -> str:
     )
 
 
-def _evaluate(expert: AnyExpert, dev: Examples) -> tuple[float, float]:
+def evaluate(expert: AnyExpert, dev: Examples) -> tuple[float, float]:
     """The loss of a frame, and the percentage of frames that are right."""
-    chosen = _spread(len(dev), _MAX_DEV_UTTERANCES)
+    chosen = spread(len(dev), _MAX_DEV_UTTERANCES)
     tallies = side_by_side(partial(_tally, expert, dev), chosen)
     if not tallies:
         return 0.0, 0.0
@@ -213,13 +188,3 @@ def _tally(expert: AnyExpert, dev: Examples, index: int) -> tuple[float, int, in
     loss = -float(log_posteriors[np.arange(len(labels)), labels].sum())
     correct = int((log_posteriors.argmax(axis=1) == labels).sum())
     return loss, correct, len(labels)
-
-
-def log_priors(counts: np.ndarray) -> np.ndarray:
-    """From each output's count of training frames.
-
-    An output that was hardly seen gets an average prior: dividing its untrained posterior by a
-    tiny one would make it win anywhere.
-    """
-    counts = np.where(counts < 3, counts.mean(), counts)
-    return np.log(counts / counts.sum()).astype(np.float32)

@@ -1,5 +1,8 @@
 """Updates of an MLP on shuffled windows, by cross-entropy.
 
+This is a fast path: the forward and backward passes are written out by hand, and a test holds them
+to autograd's.
+
 Cores share an update in two rounds: shards of frames go forward and back, and then each layer
 gets its gradient from the whole batch. No sum over frames is split, and nothing is done twice.
 """

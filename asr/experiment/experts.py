@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any, NamedTuple
 
-from asr.acoustic import MlpSettings, Network, Streams, Tdnn, TrainSettings
+from asr.acoustic import Estimator, MlpSettings, Network, Streams, Tdnn, TrainSettings
 from asr.errors import AsrError
 from asr.experiment.config import Config, ExtraExpert
 from asr.frontend import Frames, VariableFrameRate
@@ -15,7 +15,7 @@ _SEEDS_BETWEEN_COPIES = 1000
 
 class ExpertPlan(NamedTuple):
     columns: list[int]
-    network: MlpSettings | Network
+    network: MlpSettings | Network | Estimator
     settings: TrainSettings
     seed: int
 
@@ -34,7 +34,7 @@ class Experts:
     def _of_streams(self) -> Iterator[tuple[str, ExpertPlan]]:
         config = self._config
         network = config.network or config.mlp
-        settings = self._suited(config.train, "train")
+        settings = self._suited(config.train, network, "train")
         for name in config.streams.choose(list(self._sample.columns)):
             for copy in range(config.streams.copies):
                 seed = config.seed + _SEEDS_BETWEEN_COPIES * copy
@@ -51,7 +51,7 @@ class Experts:
                 self.notes.append(f"Warning: {key} is left out: {reason}.")
                 continue
             network = extra.network or config.mlp
-            settings = self._suited(extra.train, f"{key}.train")
+            settings = self._suited(extra.train, network, f"{key}.train")
             yield name, ExpertPlan(self._columns(extra.streams), network, settings, config.seed)
 
     def _why_not(self, extra: ExtraExpert) -> str | None:
@@ -77,8 +77,10 @@ class Experts:
             return features.n_bands
         return None
 
-    def _suited(self, settings: TrainSettings, key: str) -> TrainSettings:
+    def _suited(self, settings: TrainSettings, network: Any, key: str) -> TrainSettings:
         """Without the perturbations that do not suit the features."""
+        if isinstance(network, Estimator):
+            return TrainSettings()  # it reads none, so a change to one must not fit it again
         reasons = {}
         if settings.warp and not self._n_bands:
             reasons["warp"] = "the features are not frequency bands"

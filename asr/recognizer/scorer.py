@@ -5,12 +5,12 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from asr.acoustic import AnyExpert, scaled_likelihoods
+from asr.acoustic.fitted import LEAST_LOG_POSTERIOR
 from asr.errors import AsrError
 from asr.frontend import Frames
 from asr.hmm import Hypothesis
 from asr.recognizer.parts import Parts
 
-_LEAST_LOG_POSTERIOR = -1e4  # stands for log 0, so that some path always survives
 _BLOCK_FRAMES = 8192
 
 
@@ -41,7 +41,7 @@ class Scorer(Parts):
                 f"the rule {type(self.combination).__name__} must return log posteriors "
                 f"{list(each[0].shape)}, as each expert gives, with no NaN."
             )
-        return np.maximum(combined, _LEAST_LOG_POSTERIOR)
+        return np.maximum(combined, LEAST_LOG_POSTERIOR)
 
     def scores(self, log_posteriors: np.ndarray) -> np.ndarray:
         prior_scale = self.combination.prior_scale

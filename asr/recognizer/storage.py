@@ -20,8 +20,8 @@ from safetensors import SafetensorError
 import asr.acoustic
 import asr.frontend
 import asr.hmm
-from asr.acoustic import AnyExpert, Combination, Hardware, NetworkExpert
-from asr.acoustic.network import expert_from_arrays
+from asr.acoustic import AnyExpert, Combination, Hardware
+from asr.acoustic.loading import expert_from_arrays
 from asr.corpus.words import Case
 from asr.digests.live import is_interactive
 from asr.errors import AsrError
@@ -90,7 +90,7 @@ def save_parts(parts: Parts, folder: Path) -> None:
         word_penalty=parts.word_penalty,
         lm_weight=parts.lm_weight,
         topology=parts.topology,
-        networks={n: e.network for n, e in parts.experts.items() if isinstance(e, NetworkExpert)},
+        networks={n: e.network for n, e in parts.experts.items() if e.network is not None},
         case=parts.case,
     )
     description = describe(stored)
@@ -209,14 +209,10 @@ def _parts(stored: _Stored, arrays: _Arrays, hardware: Hardware) -> Parts:
 
 
 def _experts(stored: _Stored, arrays: _Arrays, hardware: Hardware) -> dict[str, AnyExpert]:
-    experts = {}
-    for number, name in enumerate(stored.experts):
-        own = _group(arrays, f"expert{number}")
-        expert = expert_from_arrays(own, stored.networks.get(name), hardware)
-        if isinstance(expert, NetworkExpert):
-            _ = expert.module  # weights that no longer fit their network are refused now
-        experts[name] = expert
-    return experts
+    return {
+        name: expert_from_arrays(_group(arrays, f"expert{k}"), stored.networks.get(name), hardware)
+        for k, name in enumerate(stored.experts)
+    }
 
 
 def _decoder(stored: _Stored, arrays: _Arrays) -> Decoder:

@@ -7,24 +7,29 @@ from typing import NamedTuple
 
 from asr.acoustic import (
     AnyExpert,
+    Estimator,
     Hardware,
     MlpSettings,
     Network,
     TrainSettings,
+    fit_expert,
     initial_expert,
     train_expert,
 )
-from asr.acoustic.network import expert_from_arrays
+from asr.acoustic.loading import expert_from_arrays
 from asr.acoustic.settings import Layout
-from asr.acoustic.training import Epoch
+from asr.acoustic.training import Epoch, evaluate
 from asr.cache import Results, Step
 from asr.cache.arrays import read_arrays, write_arrays
 from asr.errors import AsrError
 from asr.files import read_json, write_json
-from asr.steps.labels import LabelFrames
+from asr.steps.labels import LabelFrames, Labelled
 from asr.steps.seed_aligner import NOTHING_ALIGNS
+from asr.steps.speech import evenly
 
 log = logging.getLogger(__name__)
+
+_UTTERANCES_FOR_THE_LOSS = 30  # a model that fits itself reports none
 
 
 class Trained(NamedTuple):
@@ -41,7 +46,7 @@ class TrainExpert(Step[Trained]):
     dev: LabelFrames
     columns: tuple[int, ...]
     layout: Layout
-    network: MlpSettings | Network
+    network: MlpSettings | Network | Estimator
     settings: TrainSettings
     seed: int
     hardware: Hardware
@@ -50,12 +55,26 @@ class TrainExpert(Step[Trained]):
         examples = self.train.examples(cache)
         if not examples:
             raise AsrError(NOTHING_ALIGNS)
+        expert, curve = self._train(examples, cache)
+        write_arrays(folder / "expert.safetensors", expert.arrays())
+        write_json(folder / "curve.json", curve)
+        best = max(epoch.dev_accuracy for epoch in curve)
+        log.info("trained expert %s: %.1f%% of dev frames right", self.name, best)
+
+    def _train(self, examples: Labelled, cache: Results) -> Trained:
         topology = cache.get(self.train.tying)
+        dev = self.dev.examples(cache)
+        if isinstance(self.network, Estimator):
+            fitted = fit_expert(
+                self.network, examples, self.columns, topology.n_outputs, self.hardware, self.seed
+            )
+            train_loss, _ = evaluate(fitted, evenly(examples, _UTTERANCES_FOR_THE_LOSS))
+            return Trained(fitted, [Epoch(train_loss, *evaluate(fitted, dev))])
         expert, curve = train_expert(
             initial_expert(examples, self.columns, topology.n_outputs, self.network, self.seed),
             examples,
             examples.n_frames,
-            self.dev.examples(cache),
+            dev,
             self.settings,
             self.hardware,
             self.seed,
@@ -65,15 +84,9 @@ class TrainExpert(Step[Trained]):
             held_outputs=topology.held_outputs,
             checkpoint=cache.checkpoint(self),
         )
-        write_arrays(folder / "expert.safetensors", expert.arrays())
-        write_json(folder / "curve.json", curve)
-        best = max(epoch.dev_accuracy for epoch in curve)
-        log.info(
-            "trained expert %s: %d epochs, %.1f%% of dev frames right", self.name, len(curve), best
-        )
+        return Trained(expert, curve)
 
     def load(self, folder: Path) -> Trained:
-        network = None if isinstance(self.network, MlpSettings) else self.network
         arrays = read_arrays(folder / "expert.safetensors")
         curve = [Epoch(*epoch) for epoch in read_json(folder / "curve.json")]
-        return Trained(expert_from_arrays(arrays, network, self.hardware), curve)
+        return Trained(expert_from_arrays(arrays, self.network, self.hardware), curve)

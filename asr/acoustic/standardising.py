@@ -1,0 +1,30 @@
+"""Bringing each of an expert's columns to zero mean and unit variance."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from asr.acoustic.protocols import Examples
+
+_MOST_UTTERANCES = 2000
+
+
+def standardiser(train: Examples, columns: Sequence[int]) -> tuple[np.ndarray, np.ndarray]:
+    """Each column's mean, and one over its standard deviation."""
+    sums = np.zeros(len(columns))
+    squares = np.zeros(len(columns))
+    count = 0
+    for index in spread(len(train), _MOST_UTTERANCES):
+        values, _ = train[index]
+        x = values[:, list(columns)].astype(np.float64)
+        sums += x.sum(0)
+        squares += (x * x).sum(0)
+        count += len(x)
+    mean = sums / count
+    scale = 1 / np.sqrt(np.maximum(squares / count - mean**2, 1e-8))
+    return mean.astype(np.float32), scale.astype(np.float32)
+
+
+def spread(count: int, wanted: int) -> range:
+    """At least `wanted` of `count` places, evenly spaced."""
+    return range(0, count, max(count // wanted, 1))
