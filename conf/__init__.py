@@ -9,6 +9,7 @@ from typing import Any
 
 from asr.recipes import channel, multistream, signal_modeling, time_shift, vfr
 from hydra.core.config_store import ConfigStore
+from omegaconf import DictConfig, OmegaConf
 
 from asr import acoustic, frontend
 from asr.corpus import (
@@ -24,11 +25,15 @@ from asr.corpus import (
     timit,
 )
 from asr.experiment.config import Config
+from asr.experiment.paper import MAIN_FOLDS, MAIN_SEEDS
+from asr.experiment.recipe import Suite
 from asr.frontend.stage import HasStatistics
 from asr.settings import target_of
 
 _CLASSES = (
     *(getattr(frontend, name) for name in frontend.__all__),
+    acoustic.BinaryPairs,
+    acoustic.Gmm,
     acoustic.LinearInput,
     acoustic.Tdnn,
     an4.An4,
@@ -41,6 +46,7 @@ _CLASSES = (
     numbers.Numbers,
     synthetic.Synthetic,
     timit.Timit,
+    Suite,
     channel.Channel,
     multistream.Multistream,
     signal_modeling.SignalModeling,
@@ -62,6 +68,13 @@ def _defaults(cls: Any) -> dict[str, Any]:
     return values
 
 
+def _if_main_only(key: str, usual: Any, *, _root_: DictConfig) -> Any:
+    """`${if_main_only:folds,null}`: the design that can decide a paper's main claim."""
+    main_only = OmegaConf.select(_root_, "recipe.main_only")
+    return {"folds": MAIN_FOLDS, "seeds": MAIN_SEEDS}[key] if main_only else usual
+
+
+OmegaConf.register_new_resolver("if_main_only", _if_main_only, replace=True)
 _store = ConfigStore.instance()
 _store.store("Config", asdict(Config()), group="defaults", package="_global_")
 for _cls in filter(is_dataclass, _CLASSES):

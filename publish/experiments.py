@@ -23,9 +23,70 @@ class Experiment:
         return self.command.startswith("make bench")
 
 
-def _recipe(name: str, corpus: str, tables: tuple[str, ...], *figures: str) -> Experiment:
-    command = f"asr reproduce {name} corpus={corpus} folds=4"
-    return Experiment(command, "recipes", tables, ("claims", *figures))
+PAPERS = {
+    "multistream": "an4",
+    "time_shift": "an4",
+    "vfr": "an4",
+    "channel": "an4",
+    "signal_modeling": "hillenbrand",
+}
+_MAIN = "recipe.main_only=true"
+_AS_PUBLISHED = f"{_MAIN} 'recipe.setups=[published]'"
+_SENTENCES = (
+    "corpus=mini_librispeech train_minutes=60 decoder.grammar=phone_loop lm.order=2 "
+    "tune.max_frames=30000 folds=null seeds=4"
+)
+_MAIN_TABLES = {
+    "multistream": ("table2",),
+    "time_shift": ("changes",),
+    "vfr": ("noise",),
+    "channel": ("phones-clean",),
+    "signal_modeling": ("table1",),
+}
+
+
+def _both(*tables: str) -> tuple[str, ...]:
+    return tuple(prefix + table for table in tables for prefix in ("published-", ""))
+
+
+def _recipe(name: str, overrides: str, cache: str, *shown: tuple[str, ...]) -> Experiment:
+    return Experiment(f"asr reproduce {name} corpus={PAPERS[name]} {overrides}", cache, *shown)
+
+
+def _whole(name: str, tables: tuple[str, ...], n_figures: int = 0) -> Experiment:
+    figures = (f"published-figure{number}" for number in range(1, n_figures + 1))
+    return _recipe(name, "folds=4", "recipes", tables, ("claims-as-published", *figures))
+
+
+_MAIN_CLAIMS = {
+    f"{name}_main": _recipe(name, _MAIN, "main", ("set-up", "choices", *_both(*tables)))
+    for name, tables in _MAIN_TABLES.items()
+}
+_OTHER_SEEDS = {
+    f"{name}_seed7": _recipe(name, f"{_AS_PUBLISHED} seed=7", "main") for name in PAPERS
+}
+_BY_FACTOR = {
+    f"{name}_factors": _recipe(name, f"{_AS_PUBLISHED} recipe.by_factor=true seeds=1", "main")
+    for name in ("vfr",)
+}
+_OTHER_SPEECH = {
+    f"{name}_sentences": Experiment(f"asr reproduce {name} {_AS_PUBLISHED} {_SENTENCES}", "hour")
+    for name in PAPERS
+    if name != "signal_modeling"
+}
+_WHOLE_RECIPES = {
+    "multistream": _whole(
+        "multistream", (*_both("table1", "table2", "table3"), "unnormalised", "published-snr")
+    ),
+    "time_shift": _whole(
+        "time_shift", (*_both("method1", "method2", "windows", "changes"), "published-table1"), 5
+    ),
+    "vfr": _whole(
+        "vfr", (*_both("figure3", "figure4", "modelling", "noise"), "published-frames"), 6
+    ),
+    "channel": _whole("channel", _both("phones-clean", "phones-telephone", "words-telephone"), 9),
+    "signal_modeling": _whole("signal_modeling", (*_both("table1"), "continuous")),
+}
 
 
 def _on_mini_librispeech(overrides: str) -> Experiment:
@@ -33,11 +94,11 @@ def _on_mini_librispeech(overrides: str) -> Experiment:
 
 
 EXPERIMENTS = {
-    "multistream": _recipe("multistream", "an4", ("table1", "table2", "table3", "unnormalised")),
-    "time_shift": _recipe("time_shift", "an4", ("method1", "method2", "windows"), "bands"),
-    "vfr": _recipe("vfr", "an4", ("figure3", "modelling", "noise"), "figure4"),
-    "channel": _recipe("channel", "an4", (), "alpha-phones", "alpha-words", "figures8-9"),
-    "signal_modeling": _recipe("signal_modeling", "hillenbrand", ("table1", "continuous")),
+    **_MAIN_CLAIMS,
+    **_OTHER_SEEDS,
+    **_BY_FACTOR,
+    **_OTHER_SPEECH,
+    **_WHOLE_RECIPES,
     "an4": Experiment("asr run corpus=an4", "an4"),
     "an4_best": Experiment("asr run experiment=an4_best seeds=3", "an4"),
     "an4_bigram": Experiment(

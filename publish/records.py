@@ -34,5 +34,10 @@ class Record:
 _ADAPTER = TypeAdapter(Record)
 
 
+def tallies_path(name: str) -> Path:
+    """A recipe's errors by speaker, fold and seed."""
+    return FOLDER / f"{name}.csv.gz"
+
+
 def load_records() -> dict[str, Record]:
     return {path.stem: _ADAPTER.validate_json(path.read_bytes()) for path in FOLDER.glob("*.json")}

@@ -1,20 +1,23 @@
 """Running one experiment in a process of its own, and measuring what it cost."""
 
+import gzip
 import os
 import shlex
 import shutil
 import subprocess
 import sys
 from dataclasses import replace
+from itertools import product
 from pathlib import Path
 from time import monotonic
 
 from asr import AsrError
 from asr.acoustic import Hardware
 from asr.experiment.outcome import describe_hardware
-from asr.scoring import Results
+from asr.files import write_file
+from asr.scoring import Results, tallies
 from publish.experiments import Experiment
-from publish.records import FOLDER, ROOT, Record
+from publish.records import FOLDER, ROOT, Record, tallies_path
 
 OUTPUTS = Path("outputs", "results")
 _CODE = "asr", "conf", "recipes"
@@ -66,9 +69,18 @@ def carry_out(name: str, experiment: Experiment) -> Record:
     )
     if experiment.is_benchmark:
         return replace(record, lines=printed.splitlines())
-    for figure in experiment.figures:
-        shutil.copy(folder / "figures" / f"{figure}.png", FOLDER / f"{name}-{figure}.png")
-    return replace(record, results=_shown(Results.load(folder / "results.json"), experiment))
+    return replace(record, results=collect(name, experiment, folder))
+
+
+def collect(name: str, experiment: Experiment, folder: Path) -> Results:
+    """Copy a run's figures, and a recipe's errors by speaker, to where the records are."""
+    for figure, kind in product(experiment.figures, ("png", "pdf")):
+        shutil.copy(folder / "figures" / f"{figure}.{kind}", FOLDER / f"{name}-{figure}.{kind}")
+    results = Results.load(folder / "results.json")
+    if results.claims:
+        by_speaker = (folder / tallies.FILE).read_bytes()
+        write_file(tallies_path(name), gzip.compress(by_speaker, mtime=0))
+    return _shown(results, experiment)
 
 
 def _arguments(experiment: Experiment, folder: Path) -> list[str]:
@@ -88,12 +100,13 @@ def _shown(results: Results, experiment: Experiment) -> Results:
             replace(row, ref="", hyp="")
             for row in results.rows
             if row.table is None or row.table in experiment.tables
+            if "alpha=" not in row.system  # the figures show these
         ],
         claims=results.claims,
         title=results.title,
         notes=[note for note in results.notes if note.startswith(_SHOWN_NOTES)],
         tables=[table for table in results.tables if table.name in experiment.tables],
-        listings=[listing for listing in results.listings if "Table 1" not in listing.title],
+        listings=[listing for listing in results.listings if listing.name in experiment.tables],
         seeds=results.seeds,
         dev_error=results.dev_error,
     )

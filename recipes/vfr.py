@@ -1,48 +1,54 @@
 """Macías-Guarasa et al. (2003): scenarios and methods for variable frame rate."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
+from typing import ClassVar
 
 from asr.experiment.config import Config
+from asr.experiment.paper import GMM, NARROW_BAND, SIMULATED_LINE, Arm, Factor, Paper
 from asr.experiment.recipe import Claim, Curves, Plan, Plot, Relation, Setup, Study, Table, cells
 from asr.experiment.studies import frame_rates, noise_levels
 
 TITLE = "Variable frame rate (Macías-Guarasa et al., 2003)"
-USUAL_MS = 10
-FEWER_MS = 22.5
-WHITE = ("noisex_white@20", "noisex_white@15")
-VOLVO = ("car@15", "car@3")
-NOISES = (*WHITE, *VOLVO)
-
-BASE = Setup("fixed 10 ms", ("features.hop_ms=10",))
-MATCHED = {noise: Setup("matched training", (f"train_condition={noise}",)) for noise in NOISES}
-# Deltas span the same time as at a 10 ms hop.
-_DENSE = (
-    "frame_rate=vfr",
-    "frame_rate.target_shift_ms=10",
-    "features.hop_ms=2.5",
-    "dynamics.reach=8",
-)
-DENSE = Setup("vfr 2.5 to 10 ms", (*_DENSE, "frame_rate.max_gap_ms=20"))
-UNCAPPED = Setup("vfr, uncapped", (*_DENSE, "frame_rate.max_gap_ms=null"))
-# With the waveform pre-emphasised, rumble no longer dominates the energy that weights each frame.
-_EMPHASISED = (
-    "waveform=iir_preemphasis",
-    "waveform.iir_preemphasis.numerator=[1,-0.97]",
-    "waveform.iir_preemphasis.denominator=[1]",
-    "features.preemphasis=0",
-)
-BASE_EMPHASISED = Setup("fixed, emphasised energy", (*BASE.overrides, *_EMPHASISED))
-UNCAPPED_EMPHASISED = Setup("vfr, uncapped, emphasised energy", (*UNCAPPED.overrides, *_EMPHASISED))
-
 NOTES = (
     "The paper's figures are 100 less its recognition rates on VESTEL's isolated words.",
     "At every mean frame shift, the network's input spans about the same time and it gets as many "
     "updates. As in the paper, the states are the same, so a phone's least duration is not.",
-    "Unlike the paper's, these selectors cap a gap (at 60 ms; at 20 ms from a 2.5 ms hop) unless "
-    "marked uncapped, and their energy weights average 1 in each utterance.",
 )
+FACTORS = (
+    Factor(
+        "model",
+        "Context-dependent HMMs of 45 allophones.",
+        "Gaussian mixtures for tied triphone states.",
+        "The kind of density, and the numbers of states and Gaussians.",
+        GMM,
+    ),
+    NARROW_BAND,
+    Factor("normalisation", "None is named.", "None.", "That it had none.", ("normalize=none",)),
+    Factor(
+        "features",
+        "10 MFCC and log energy, with their deltas. Any frame may be dropped.",
+        "The same.",
+        "The form of the energy weight, and that deltas are taken before selection.",
+    ),
+    Factor(
+        "task",
+        "1,946 isolated words, in NOISEX's white and car noise at P.56 levels.",
+        "The corpus's words, connected, in the same noises.",
+    ),
+)
+
+USUAL_MS = 10
+FEWER_MS = 22.5
+FIXED_MS = (5, USUAL_MS, 15, FEWER_MS, 30, 40)
+SELECTORS = ("distance", "derivative", "cumulative_distance", "cumulative_derivative")
+WHITE = ("noisex_white@20", "noisex_white@15")
+VOLVO = ("car@15", "car@3")
+NOISES = (*WHITE, *VOLVO)
+UNCAPPED = "frame_rate.max_gap_ms=null"
+# Deltas span the same time as at a 10 ms hop.
+DENSE = ("frame_rate.target_shift_ms=10", "features.hop_ms=2.5", "dynamics.reach=8", UNCAPPED)
 
 
 def _matched_to(shift_ms: float, config: Config) -> tuple[str, ...]:
@@ -61,141 +67,182 @@ def _matched_to(shift_ms: float, config: Config) -> tuple[str, ...]:
     )
 
 
-class _Rates:
-    """The systems of scenario 1."""
-
-    def __init__(self, config: Config) -> None:
-        self.fixed = {ms: self._fixed(ms, config) for ms in (5, 10, 15, FEWER_MS, 30, 40)}
-        self.distance = self._selector("distance", config)
-        self.derivative = self._selector("derivative", config)
-        self.cumulative = self._selector("cumulative_distance", config)
-        self.selectors = [
-            self.distance,
-            self.derivative,
-            self.cumulative,
-            self._selector("cumulative_derivative", config),
-        ]
-        self.figure_3 = [BASE, self.fixed[FEWER_MS], *self.selectors]
-
-    @staticmethod
-    def _fixed(ms: float, config: Config) -> Setup:
-        if ms == USUAL_MS:
-            return BASE
-        delta_reach = f"dynamics.reach={max(round(2 * USUAL_MS / ms), 1)}"
-        overrides = f"features.hop_ms={ms}", delta_reach, *_matched_to(ms, config)
-        return Setup(f"fixed {ms:g} ms", overrides)
-
-    @staticmethod
-    def _selector(name: str, config: Config) -> Setup:
-        vfr = "frame_rate=vfr", f"frame_rate.selector={name}", "frame_rate.target_shift_ms=22.5"
-        return Setup(name.replace("_", " "), (*vfr, *_matched_to(FEWER_MS, config)))
+def _window_before_selection(config: Config) -> tuple[str, ...]:
+    """The selector gathers the frames that the MLP would read at a fixed rate."""
+    return (
+        f"frame_rate.context={config.mlp.context}",
+        f"frame_rate.context_step_ms={config.mlp.context_step * USUAL_MS}",
+        "mlp.context=1",
+    )
 
 
-def _tables(rates: _Rates) -> list[Table]:
-    in_noise = "Scenario 3: additive noise"
-    return [
-        Table("figure3", "Scenario 1: fewer frames, from 10 to 22.5 ms", rates.figure_3, ["clean"]),
-        Table("figure4", "Fixed frame shifts", list(rates.fixed.values()), ["clean"]),
-        Table(
-            "modelling",
-            "Scenario 2: finer frames, from 2.5 to 10 ms",
-            (BASE, DENSE, UNCAPPED),
-            ["clean"],
-            {BASE.name: [100 - 84.97], UNCAPPED.name: [100 - 84.57]},
-        ),
-        Table("noise", in_noise, (BASE, DENSE, UNCAPPED), NOISES),
-        Table("noise", in_noise, (BASE_EMPHASISED, UNCAPPED_EMPHASISED), VOLVO),
-        *(Table("noise", in_noise, [MATCHED[noise]], [noise]) for noise in NOISES),
-    ]
+class _Systems:
+    def __init__(self, arm: Arm, config: Config, window_before_selection: bool) -> None:
+        self.arm = arm
+        self._config = config
+        is_mlp = config.network is None and GMM[0] not in arm.overrides
+        self._window = (
+            _window_before_selection(config) if is_mlp and window_before_selection else ()
+        )
+        self.fixed = {ms: self._fixed(ms) for ms in FIXED_MS}
+        self.base = self.fixed[USUAL_MS]
+        self.selectors = list(map(self._selector, SELECTORS))
+        self.dense = arm.setup("vfr, uncapped", "frame_rate=vfr", *DENSE, *self._window)
+        self.matched = {
+            noise: arm.setup("matched training", f"train_condition={heard}")
+            for noise, heard in zip(NOISES, arm.heard(*NOISES))
+        }
+
+    def _fixed(self, ms: float) -> Setup:
+        overrides = [f"features.hop_ms={ms}"]
+        if ms != USUAL_MS:
+            overrides.append(f"dynamics.reach={max(round(2 * USUAL_MS / ms), 1)}")
+            overrides += _matched_to(ms, self._config)
+        return self.arm.setup(f"fixed {ms:g} ms", *overrides)
+
+    def _selector(self, name: str) -> Setup:
+        vfr = ["frame_rate=vfr", f"frame_rate.selector={name}", "frame_rate.target_shift_ms=22.5"]
+        if self.arm.is_published:
+            vfr.append(UNCAPPED)
+        scaled = _matched_to(FEWER_MS, self._config)
+        return self.arm.setup(name.replace("_", " "), *vfr, *scaled, *self._window)
+
+    @property
+    def fewer_frames(self) -> list[Setup]:
+        return [self.base, self.fixed[FEWER_MS], *self.selectors]
+
+    def in_noise(self, setups: Sequence[Setup], *noises: str) -> Table:
+        return Table("noise", "Figures 5 and 6: additive noise", setups, self.arm.heard(*noises))
+
+    def claim(
+        self, text: str, setup: Setup, relation: Relation, other: Setup, section: str, *noises: str
+    ) -> Claim:
+        heard = self.arm.heard(*noises or ["clean"])
+        return Claim(text, cells(setup, *heard), relation, cells(other, *heard), section=section)
+
+    def main_claim(self) -> Claim:
+        text = "VFR helps in white noise"
+        return replace(
+            self.claim(text, self.dense, "lower", self.base, "§4.3", *WHITE), is_main=True
+        )
 
 
-def _in_noise(title: str, noises: tuple[str, ...]) -> Curves:
-    systems = {
-        "matched training": MATCHED,
-        "clean training": dict.fromkeys(noises, BASE),
-        "VFR, gaps capped": dict.fromkeys(noises, DENSE),
-        "VFR, uncapped": dict.fromkeys(noises, UNCAPPED),
+def _tables(systems: _Systems) -> Iterator[Table]:
+    clean = systems.arm.heard("clean")
+    yield Table("figure3", "Figure 3: from 10 to 22.5 ms", systems.fewer_frames, clean)
+    yield Table("figure4", "Figure 4: fixed frame shifts", list(systems.fixed.values()), clean)
+    compared = systems.base, systems.dense
+    printed = {systems.base.name: [100 - 84.97], systems.dense.name: [100 - 84.57]}
+    yield Table("modelling", "Section 4.2: from 2.5 to 10 ms", compared, clean, dict(printed))
+    yield systems.in_noise(compared, *NOISES)
+    if systems.arm.is_published:
+        yield from (systems.in_noise([setup], noise) for noise, setup in systems.matched.items())
+
+
+def _noise_panel(systems: _Systems, title: str, noises: Sequence[str]) -> Curves:
+    trained = {
+        "fixed rate": dict.fromkeys(noises, systems.base),
+        "VFR": dict.fromkeys(noises, systems.dense),
     }
+    if systems.arm.is_published:
+        trained = {"fixed rate, trained in the noise": systems.matched, **trained}
     bars = {}
-    for label, setups in systems.items():
-        bars[label] = [(noise.partition("@")[2], (setups[noise], noise)) for noise in noises]
-    return Curves(title, "SNR (dB)", bars=dict(bars))
+    for label, setups in trained.items():
+        heard = zip(noises, systems.arm.heard(*noises))
+        bars[label] = [(noise.partition("@")[2], (setups[noise], each)) for noise, each in heard]
+    return Curves(title, "SNR (dB)", bars=dict(bars), as_accuracy=True)
 
 
-def _plots(rates: _Rates) -> list[Plot]:
-    bars = [(setup.name, (setup, "clean")) for setup in rates.figure_3]
-    line = [(ms, (setup, "clean")) for ms, setup in rates.fixed.items()]
-    noises = [_in_noise("white", WHITE), _in_noise("car", VOLVO)]
-    return [
-        Plot("figure3", "Figure 3: fixed and variable rates", [Curves("", "", bars={"": bars})]),
-        Plot("figure4", "Figure 4: fixed shifts", [Curves("", "frame shift (ms)", {"": line})]),
-        Plot("figures5-6", "Figures 5 and 6: additive noise", noises, columns=2),
-    ]
+def _plots(systems: _Systems) -> Iterator[Plot]:
+    (clean,) = systems.arm.heard("clean")
+    bars = [(setup.name, (setup, clean)) for setup in systems.fewer_frames]
+    panel = Curves("", "", bars={"": bars}, as_accuracy=True)
+    yield Plot("figure3", "Figure 3: fixed rates, and VFR at a mean shift of 22.5 ms", [panel])
+    line = [(ms, (setup, clean)) for ms, setup in systems.fixed.items()]
+    panel = Curves("", "frame shift (ms)", {"fixed rate": line}, as_accuracy=True)
+    yield Plot("figure4", "Figure 4: fixed frame shifts", [panel])
+    if systems.arm.is_published:
+        yield Plot("figure5", "Figure 5: white noise", [_noise_panel(systems, "", WHITE)])
+        yield Plot("figure6", "Figure 6: car noise", [_noise_panel(systems, "", VOLVO)])
+    else:
+        panels = [_noise_panel(systems, *each) for each in (("white", WHITE), ("car", VOLVO))]
+        yield Plot("figures5-6", "Figures 5 and 6: additive noise", panels, columns=2)
 
 
-def _claim(
-    text: str, setup: Setup, relation: Relation, other: Setup, section: str, *heard: str
-) -> Claim:
-    return Claim(text, cells(setup, *heard), relation, cells(other, *heard), section=section)
-
-
-def _claims_in_noise() -> Iterator[Claim]:
-    text = "VFR helps in white noise"
-    yield replace(_claim(text, UNCAPPED, "lower", BASE, "§4.3", *WHITE), is_main=True)
-    yield _claim("With gaps capped, VFR helps in white noise", DENSE, "lower", BASE, "§4.3", *WHITE)
+def _claims_in_noise(systems: _Systems) -> Iterator[Claim]:
+    dense, base = systems.dense, systems.base
+    yield systems.main_claim()
     text = "VFR does not help in car noise at 15 dB"
-    yield _claim(text, UNCAPPED, "not_lower", BASE, "§4.3", "car@15")
-    yield _claim("VFR helps in car noise at 3 dB", UNCAPPED, "lower", BASE, "§4.3", "car@3")
-    text = "With the energy taken after pre-emphasis, VFR helps in car noise at 3 dB"
-    yield _claim(text, UNCAPPED_EMPHASISED, "lower", BASE_EMPHASISED, "§4.3", "car@3")
-    for kind, (mild, severe) in (("white", WHITE), ("car", VOLVO)):
+    yield systems.claim(text, dense, "not_lower", base, "§4.3", "car@15")
+    yield systems.claim("VFR helps in car noise at 3 dB", dense, "lower", base, "§4.3", "car@3")
+    for kind, noises in (("white", WHITE), ("car", VOLVO)):
+        mild, severe = heard = systems.arm.heard(*noises)
         yield Claim(
             f"VFR gains more at the lower SNR of {kind} noise",
-            cells(UNCAPPED, severe),
+            cells(dense, severe),
             "lower",
-            cells(UNCAPPED, mild),
-            relative_to=(cells(BASE, severe), cells(BASE, mild)),
+            cells(dense, mild),
+            relative_to=(cells(base, severe), cells(base, mild)),
             section="§4.3",
         )
-        yield Claim(
-            f"Matched training beats VFR in {kind} noise",
-            [(MATCHED[noise], noise) for noise in (mild, severe)],
-            "lower",
-            cells(UNCAPPED, mild, severe),
-            section="§5",
-        )
+        if systems.arm.is_published:
+            matched = [(systems.matched[noise], each) for noise, each in zip(noises, heard)]
+            text = f"Matched training beats VFR in {kind} noise"
+            yield Claim(text, matched, "lower", cells(dense, *heard), section="§5")
 
 
-def _claims_on_clean_speech(rates: _Rates) -> Iterator[Claim]:
-    best = rates.cumulative
-    for simple in (rates.distance, rates.derivative):
-        text = f"The cumulative weighted distance selects better than the {simple.name}"
-        yield _claim(text, best, "lower", simple, "§2")
-    yield _claim("Dropping over half the frames costs nothing", best, "not_higher", BASE, "§4.1")
-    text = "VFR is no better than a fixed rate with as many frames"
-    yield _claim(text, best, "not_lower", rates.fixed[FEWER_MS], "§4.1")
-    yield _claim("A fixed shift of 5 ms hurts", rates.fixed[5], "higher", BASE, "§4.1")
+def _claims_on_clean_speech(systems: _Systems) -> Iterator[Claim]:
+    base, fixed = systems.base, systems.fixed
+    *simple, cumulative_distance, cumulative_derivative = systems.selectors
+    for other in simple:
+        text = f"The cumulative distance selects better than the {other.name}"
+        yield systems.claim(text, cumulative_distance, "lower", other, "§2")
+    for selector in (cumulative_distance, cumulative_derivative):
+        text = f"Dropping over half the frames by the {selector.name} costs nothing"
+        yield systems.claim(text, selector, "not_higher", base, "§4.1")
+        text = f"The {selector.name} is no better than a fixed rate with as many frames"
+        yield systems.claim(text, selector, "not_lower", fixed[FEWER_MS], "§4.1")
+    yield systems.claim("A fixed shift of 5 ms hurts", fixed[5], "higher", base, "§4.1")
     for ms in (15, FEWER_MS):
         text = f"A fixed shift of {ms:g} ms costs nothing"
-        yield _claim(text, rates.fixed[ms], "not_higher", BASE, "§4.1")
+        yield systems.claim(text, fixed[ms], "not_higher", base, "§4.1")
     text = "VFR from 2.5 ms does not help on clean speech"
-    claim = _claim(text, UNCAPPED, "not_lower", BASE, "§4.2")
+    claim = systems.claim(text, systems.dense, "not_lower", base, "§4.2")
     yield replace(claim, printed=(100 - 84.57, 100 - 84.97))
 
 
-def _studies(rates: _Rates) -> list[Study]:
-    counted: dict[Setup, tuple[str, ...]] = dict.fromkeys(rates.figure_3, ("clean",))
-    counted |= dict.fromkeys((DENSE, UNCAPPED), ("clean", *NOISES))
-    return [
-        Study(frame_rates.kept_frames, rates.selectors),
-        Study(partial(frame_rates.frame_counts, counted), list(counted)),
-        Study(partial(noise_levels.in_band_snrs, NOISES), [BASE]),
-    ]
+def _studies(systems: _Systems) -> Iterator[Study]:
+    arm = systems.arm
+    shown = {"figures1-2": ("Figures 1 and 2", systems.selectors)}
+    if arm.is_published:
+        shown = {
+            "figure1": ("Figure 1", systems.selectors[:2]),
+            "figure2": ("Figure 2", systems.selectors[2:]),
+        }
+    for name, (number, selectors) in shown.items():
+        yield Study(partial(frame_rates.kept_frames, name, f"{number}: the frames kept"), selectors)
+    counted = dict.fromkeys(systems.selectors, arm.heard("clean"))
+    counted[systems.dense] = arm.heard("clean", *NOISES)
+    yield Study(partial(frame_rates.frame_counts, counted), list(counted))
+    yield Study(partial(noise_levels.in_band_snrs, arm.heard(*NOISES)), [systems.base])
 
 
 @dataclass(frozen=True)
-class Vfr:
-    def plan(self, config: Config) -> Plan:
-        rates = _Rates(config)
-        claims = [*_claims_in_noise(), *_claims_on_clean_speech(rates)]
-        return Plan(TITLE, DENSE, _tables(rates), claims, _plots(rates), _studies(rates), NOTES)
+class Vfr(Paper):
+    """With `window_before_selection`, an MLP reads frames at fixed times, and not kept ones."""
+
+    window_before_selection: bool = True
+
+    factors: ClassVar[tuple[Factor, ...]] = FACTORS
+    alternatives: ClassVar[tuple[Factor, ...]] = (SIMULATED_LINE,)
+
+    def main(self, arm: Arm, config: Config) -> Plan:
+        systems = _Systems(arm, config, self.window_before_selection)
+        table = systems.in_noise((systems.base, systems.dense), *WHITE)
+        return Plan(TITLE, systems.dense, [table], [systems.main_claim()])
+
+    def whole(self, arm: Arm, config: Config) -> Plan:
+        systems = _Systems(arm, config, self.window_before_selection)
+        claims = [*_claims_in_noise(systems), *_claims_on_clean_speech(systems)]
+        shown = list(_plots(systems)), list(_studies(systems))
+        return Plan(TITLE, systems.dense, list(_tables(systems)), claims, *shown, NOTES)

@@ -80,6 +80,7 @@ def own_modules(tmp_path, monkeypatch):
 def undrawn(monkeypatch):
     """Leave a report's figures blank, where a test is of something else: drawing takes seconds."""
     monkeypatch.setattr("asr.report.write.png", lambda *_: b"")
+    monkeypatch.setattr("asr.report.write.pdf", lambda *_: b"")
 
 
 @pytest.fixture

@@ -7,18 +7,20 @@ those are set in a copy of what Hydra composed for the others.
 import re
 from collections.abc import Sequence
 from copy import deepcopy
+from typing import Any
 
 import hydra
 from hydra.core.override_parser.overrides_parser import OverridesParser
 from hydra.errors import HydraException
-from omegaconf import DictConfig, OmegaConf
+from omegaconf import DictConfig, OmegaConf, open_dict
 from omegaconf.errors import OmegaConfBaseException
 
-from asr.api.overrides import plain_message, task_overrides
+from asr.api.overrides import key_of, plain_message, task_overrides
 from asr.errors import AsrError
 
 _VALUE = re.compile(r"\w+(\.\w+)+=([\w.+-]+|\[[\w.,+-]*\])")  # as in train.epochs=3
 _CHOICE = re.compile(r"\w+=[^{]+")  # as in features=mfcc
+_PARTS = "network", "features", "normalize", "dynamics", "frame_rate"
 
 
 class Composer:
@@ -27,6 +29,24 @@ class Composer:
         self._composed: dict[tuple[str, ...], DictConfig] = {}
 
     def __call__(self, overrides: Sequence[str], extra: Sequence[str]) -> DictConfig:
+        """Where `extra` replaces a part, as `network=gmm` does, the old part's keys go with it."""
+        options = self._options(extra)
+        kept = [override for override in overrides if _suits(key_of(override), options)]
+        config = self._composed_with(kept, extra)
+        for group, keys in options.items():
+            if foreign := set(config.get(group) or ()) - keys - _set_in(group, extra):
+                config = deepcopy(config)
+                with open_dict(config):
+                    for key in foreign:
+                        del config[group][key]
+        return config
+
+    def _options(self, extra: Sequence[str]) -> dict[str, set[Any]]:
+        """For each part that `extra` replaces, the keys that the new one has."""
+        chosen = [override for override in extra if key_of(override) in _PARTS]
+        return {key_of(each): set(self._by_hydra(each).get(key_of(each)) or ()) for each in chosen}
+
+    def _composed_with(self, overrides: Sequence[str], extra: Sequence[str]) -> DictConfig:
         values = [override for override in extra if _VALUE.fullmatch(override)]
         choices = [override for override in extra if override not in values]
         if all(map(_CHOICE.fullmatch, choices)):  # then their order does not matter
@@ -44,6 +64,16 @@ class Composer:
                 raise AsrError(plain_message(error)) from error
             self._composed[overrides] = composed
         return self._composed[overrides]
+
+
+def _suits(key: str, options: dict[str, set[Any]]) -> bool:
+    group, _, name = key.lstrip("+~").partition(".")
+    return group not in options or not name or name in options[group] - {"_target_"}
+
+
+def _set_in(group: str, overrides: Sequence[str]) -> set[str]:
+    paths = (key_of(override).lstrip("+").split(".") for override in overrides)
+    return {path[1] for path in paths if path[0] == group and len(path) > 1}
 
 
 def _with_values(config: DictConfig, overrides: Sequence[str]) -> DictConfig:

@@ -9,7 +9,7 @@ from asr.api.finished import Run, finished
 from asr.api.hydra_app import refusing
 from asr.api.job import Job
 from asr.api.launcher import spread_over_launcher
-from asr.api.overrides import task_overrides
+from asr.api.overrides import key_of, task_overrides
 from asr.api.process import allow_local_modules, logging_to_stderr
 from asr.api.sweep import as_sweep_job
 from asr.experiment.folder import claimed, store
@@ -54,7 +54,7 @@ def _carry_out(job: Job) -> Run:
 
 
 def _suite(job: Job, suite: Suite) -> Run:
-    shared = tuple(override for override in job.overrides if not override.startswith("recipe."))
+    shared = tuple(each for each in job.overrides if key_of(each).lstrip("+") != "recipe.names")
     folders = []
     for name in suite.names:
         member = replace(job, overrides=shared, folder=job.folder / name)

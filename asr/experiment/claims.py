@@ -1,46 +1,32 @@
 """Verdicts on claims."""
 
+from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
-from itertools import combinations
 from typing import NamedTuple
 
 import numpy as np
 
 from asr.errors import AsrError
+from asr.experiment.findings import Sides, candidate_sides
 from asr.experiment.recipe import TRAIN, Cell, Claim
 from asr.frontend import Condition
 from asr.scoring.blocks import Blocks
-from asr.scoring.contrasts import Contrast, compare_rates, compare_variances
-from asr.scoring.results import Effect, Judgement, Verdict
+from asr.scoring.results import Effect, Judgement, Size, Verdict
 from asr.scoring.significance import SIGNIFICANCE, holm
 
-# A test that finds no gain does not show that there is none. That takes an interval which rules
-# out a gain of this share of the other system's errors.
+# A test that finds no gain does not show that there is none. That takes a test which rules out a
+# gain of this share of the other system's errors.
 MARGIN_PERCENT = 10
 # Where every system of a claim has this error rate or more, none is recognising speech.
 COLLAPSE_PERCENT = 80
-_CELLS = 0  # the first axis of a side's amounts [cells, seeds, utterances]
+_FEWER, _MORE = -1, 1
 
 
-class _Finding(NamedTuple):
-    """The contrast of `cells` with `others`, picked from `n_tried`; `base` scales its effect."""
-
-    contrast: Contrast
-    cells: Sequence[Cell]
-    others: Sequence[Cell]
-    base: float
-    n_tried: int = 1
-
-    @property
-    def p(self) -> float:
-        return min(self.contrast.p * self.n_tried, 1.0)  # Bonferroni
-
-    @property
-    def interval(self) -> tuple[float, float]:
-        difference = self.contrast.difference
-        half_width = difference.half_width(SIGNIFICANCE / self.n_tried)
-        return difference.value - half_width, difference.value + half_width
+class _Decision(NamedTuple):
+    verdict: Verdict
+    p: float
+    ruled_out: bool = False
 
 
 def judge(
@@ -63,21 +49,26 @@ def judge(
     collapsed = _collapsed(amounts, words) if are_errors else []
     remaining = _without(claim, collapsed)
 
-    finding = _find(remaining or claim, amounts, words, blocks or Blocks.singly(n_items))
-    judgement = _described(claim, finding, are_errors)
+    tried = candidate_sides(remaining or claim, amounts, words, blocks or Blocks.singly(n_items))
+    judgement = _described(claim, tried[0], are_errors)
     if remaining:
-        is_provisional = trained_apart and not finding.contrast.counts_training
-        judgement = replace(judgement, verdict=_verdict(claim, finding), provisional=is_provisional)
+        verdict, p, ruled_out = _decide(claim, tried)
+        judgement = replace(judgement, verdict=verdict, p=round(p, 4), ruled_out=ruled_out)
+        is_provisional = trained_apart and not tried[0].contrast.counts_training
+        judgement = replace(judgement, provisional=is_provisional)
     if collapsed:  # the paper's figure includes those conditions
-        judgement = replace(judgement, paper_relative=None)
-    return replace(judgement, collapsed=list(map(_shown, collapsed)), set_aside=not remaining)
+        judgement = replace(judgement, paper_relative=None, size="")
+    return replace(judgement, collapsed=list(map(shown, collapsed)), set_aside=not remaining)
 
 
 def with_holm(judgements: Sequence[Judgement]) -> list[Judgement]:
-    """Each p adjusted for the number of claims that were tested."""
-    adjusted = iter(holm([each.p for each in judgements if not each.set_aside]))
+    """Each p adjusted for the number of claims in its family."""
+    families = defaultdict(list)
+    for each in judgements:
+        families[each.family].append(each.p)
+    adjusted = {family: iter(holm(ps)) for family, ps in families.items()}
     return [
-        each if each.set_aside else replace(each, p_holm=round(next(adjusted), 4))
+        replace(each, p_holm=round(next(adjusted[each.family]), 4)) if each.family else each
         for each in judgements
     ]
 
@@ -101,63 +92,44 @@ def _without(claim: Claim, conditions: Sequence[str]) -> Claim | None:
     return replace(claim, cells=cells, others=others)
 
 
-def _find(
-    claim: Claim, amounts: Mapping[Cell, np.ndarray], words: np.ndarray, blocks: Blocks
-) -> _Finding:
-    def stacked(cells: Sequence[Cell]) -> np.ndarray:
-        if len({len(amounts[cell]) for cell in cells}) > 1:
-            raise AsrError(f"Claim {claim.text!r}: its cells need equally many seeds.")
-        return np.array([amounts[cell] for cell in cells])
+def _decide(claim: Claim, tried: Sequence[Sides]) -> _Decision:
+    best = tried[0]
+    way = _MORE if claim.relation in ("higher", "not_higher") else _FEWER
+    if claim.relation in ("not_lower", "not_higher"):
+        is_within, p = _margin_test(best, way)
+        if p >= SIGNIFICANCE:
+            return _Decision("inconclusive", p)
+        return _Decision("holds" if is_within else "reversed", p)
 
-    ours = stacked(claim.cells)
+    if best.p < SIGNIFICANCE:
+        is_as_claimed = claim.relation == "differ" or best.contrast.difference.value * way > 0
+        return _Decision("holds" if is_as_claimed else "reversed", best.p)
+    ways = (_FEWER, _MORE) if claim.relation == "differ" else (way,)
+    are_within, ps = zip(*(_margin_test(sides, each) for sides in tried for each in ways))
+    if not all(are_within) or max(ps) >= SIGNIFICANCE:
+        return _Decision("inconclusive", best.p)
     if claim.relation == "differ":
-        return _widest_gap(claim.cells, ours, words, blocks)
-    theirs = stacked(claim.others)
-    base = float(theirs.mean(axis=(0, 1)).sum() / words.sum())
-    if claim.relative_to:
-        our_baseline, their_baseline = claim.relative_to
-        ours = ours - stacked(our_baseline)
-        theirs = theirs - stacked(their_baseline)
-    if claim.relation == "steadier":
-        contrast = compare_variances(ours, theirs, words, blocks)
-        return _Finding(contrast, claim.cells, claim.others, contrast.theirs)
-    if claim.relation == "best_lower":
-        best = int(ours.sum(axis=(1, 2)).argmin())
-        contrast = compare_rates(ours[best], theirs.mean(_CELLS), words, blocks)
-        return _Finding(contrast, [claim.cells[best]], claim.others, base, len(ours))
-    contrast = compare_rates(ours.mean(_CELLS), theirs.mean(_CELLS), words, blocks)
-    return _Finding(contrast, claim.cells, claim.others, base)
+        return _Decision("reversed", max(ps))
+    return _Decision("inconclusive", max(ps), ruled_out=True)
 
 
-def _widest_gap(
-    cells: Sequence[Cell], amounts: np.ndarray, words: np.ndarray, blocks: Blocks
-) -> _Finding:
-    pairs = list(combinations(range(len(cells)), 2))
-    findings = []
-    for first, second in pairs:
-        contrast = compare_rates(amounts[second], amounts[first], words, blocks)
-        sides = [cells[second]], [cells[first]]
-        findings.append(_Finding(contrast, *sides, contrast.theirs, len(pairs)))
-    return min(findings, key=lambda finding: finding.contrast.p)
+def _margin_test(sides: Sides, way: int) -> tuple[bool, float]:
+    """Whether the effect in this direction falls short of the margin, and that test's p."""
+    contrast = sides.against(way * MARGIN_PERCENT / 100)
+    return contrast.difference.value * way < 0, contrast.p
 
 
-def _verdict(claim: Claim, finding: _Finding) -> Verdict:
-    expects_more = claim.relation in ("higher", "not_lower")
-    if finding.p < SIGNIFICANCE:
-        has_more = finding.contrast.difference.value > 0
-        return "holds" if claim.relation == "differ" or has_more == expects_more else "reversed"
-    if not finding.contrast.difference.sampling.freedom:  # one utterance has no interval
-        return "inconclusive"
-    low, high = finding.interval
-    margin = finding.base * MARGIN_PERCENT / 100
-    if claim.relation == "not_lower" and low > -margin:
-        return "holds"
-    if claim.relation == "not_higher" and high < margin:
-        return "holds"
-    return "inconclusive"
+def _size(ours: Effect | None, papers: float | None) -> Size:
+    if ours is None or papers is None:
+        return ""
+    if ours.low <= papers <= ours.high:
+        return "same"
+    if ours.low * papers < 0 and ours.high * papers < 0:
+        return "opposite"
+    return "larger" if (ours.value - papers) * papers > 0 else "smaller"
 
 
-def _described(claim: Claim, finding: _Finding, are_errors: bool) -> Judgement:
+def _described(claim: Claim, finding: Sides, are_errors: bool) -> Judgement:
     contrast = finding.contrast
     evidence = f"{contrast.ours:.3g} against {contrast.theirs:.3g}"
     if claim.relation == "steadier":
@@ -166,11 +138,7 @@ def _described(claim: Claim, finding: _Finding, are_errors: bool) -> Judgement:
         evidence += " points of change in errors"
     elif are_errors:
         evidence += "% errors"
-    difference = Effect(contrast.difference.value, *finding.interval)
-    relative = None
-    if finding.base > 0 and not claim.relative_to:
-        relative = difference.scaled(100 / finding.base)
-        relative = replace(relative, low=max(relative.low, -100.0))  # all of the errors
+    relative = None if claim.relative_to else finding.relative
     paper = None
     if claim.printed and all(claim.printed):
         printed_ours, printed_theirs = claim.printed
@@ -185,10 +153,14 @@ def _described(claim: Claim, finding: _Finding, are_errors: bool) -> Judgement:
         system=_side(finding.cells, our_baseline),
         other=_side(finding.others, their_baseline),
         condition=_conditions(finding, are_errors),
-        difference=difference.scaled(1),
+        difference=finding.difference.scaled(1),
         relative=relative,
         paper_relative=paper,
         is_main=claim.is_main,
+        size=_size(relative, paper),
+        set_up=claim.set_up,
+        is_control=claim.is_control,
+        repeats_main=claim.repeats_main,
     )
 
 
@@ -197,9 +169,9 @@ def _side(cells: Sequence[Cell], subtracted: Sequence[Cell]) -> str:
     return f"{names} less {_side(subtracted, ())}" if subtracted else names
 
 
-def _conditions(finding: _Finding, are_errors: bool) -> str:
+def _conditions(finding: Sides, are_errors: bool) -> str:
     ours, theirs = (
-        _listed(_shown(heard) if are_errors else heard for _, heard in cells)
+        _listed(shown(heard) if are_errors else heard for _, heard in cells)
         for cells in (finding.cells, finding.others)
     )
     return ours if ours == theirs else f"{ours} against {theirs}"
@@ -212,7 +184,8 @@ def _listed(names: Iterable[str]) -> str:
     return ", ".join(distinct)
 
 
-def _shown(condition: str) -> str:
+def shown(condition: str) -> str:
+    """The name of what was really used."""
     try:
         return TRAIN if condition == TRAIN else Condition.parse(condition).name
     except AsrError:  # a caller's own name for it

@@ -6,7 +6,16 @@ from typing import Annotated, Any, Literal
 
 from annotated_types import Ge, Le, MinLen
 
-from asr.acoustic import Combination, Hardware, MlpSettings, Network, Streams, Tdnn, TrainSettings
+from asr.acoustic import (
+    Combination,
+    Estimator,
+    Hardware,
+    MlpSettings,
+    Network,
+    Streams,
+    Tdnn,
+    TrainSettings,
+)
 from asr.acoustic.hardware import Device, Precision
 from asr.corpus.model import GeneratingReader, Reader
 from asr.corpus.words import Case
@@ -148,6 +157,7 @@ class Config:
     folds: Annotated[int, Ge(2)] | None = None
     fold: Natural | None = None
     extra_experts: dict[str, Any] = field(default_factory=dict)
+    train_minutes: Positive | None = None
 
     @classmethod
     def from_dict(cls, values: dict[str, Any]) -> "Config":
@@ -191,7 +201,13 @@ class Config:
     @property
     def splitting(self) -> tuple[Any, ...]:
         """All that decides which utterances each split has."""
-        return self.corpus, self.folds, self.fold, self.evaluate_on if self.folds else None
+        folds = self.folds, self.fold, self.evaluate_on if self.folds else None
+        return self.corpus, *folds, self.train_minutes
+
+    @property
+    def scored_split(self) -> str:
+        """A fold's held-out speakers are its `test` split, whichever sets were dealt into folds."""
+        return "test" if self.folds else self.evaluate_on
 
     def front_end(self, sample_rate: int) -> FrontEnd:
         """The stages in order. Those marked `follows_dynamics` come after the dynamics."""
@@ -205,7 +221,7 @@ class Config:
             *(stage for stage in middle if not follows_dynamics(stage)),
             self.dynamics,
             *(stage for stage in middle if follows_dynamics(stage)),
-            StreamPerWindow(scales) if len(scales) > 1 else None,
+            StreamPerWindow(scales, self.streams.split_first_window) if len(scales) > 1 else None,
         ]
         return FrontEnd(sample_rate, tuple(stage for stage in stages if stage is not None))
 
@@ -232,10 +248,11 @@ class Config:
                 "_target_ of a dataclass that has read(reading)."
             )
         for prefix, trained in self.trained_by_prefix.items():
-            if trained.network is not None and not isinstance(trained.network, Network):
+            if not isinstance(trained.network, Network | Estimator | None):
                 raise AsrError(
                     f"{prefix}network is not a network. Choose one, as in network=tdnn, or give "
-                    "the _target_ of a dataclass that has build(n_inputs, n_outputs)."
+                    "the _target_ of a dataclass that has build(n_inputs, n_outputs), or one "
+                    "that has both fit(examples, n_outputs) and from_arrays(arrays)."
                 )
 
     @property
@@ -293,11 +310,15 @@ def _front_end_conflicts(config: Config) -> Iterator[str]:
         yield "streams=multiscale does not go with frame_rate=low. Raise features.hop_ms instead."
     if not isinstance(config.frame_rate, VariableFrameRate):
         return
+    if is_multiscale and config.frame_rate.context > 1:
+        yield "streams=multiscale does not go with frame_rate.context. Use mlp.context instead."
     hop_ms = features.hop_ms if isinstance(features, HasHop) else 1.0
     if isinstance(config.dynamics, BasisExpansion):
         hop_ms *= max(round((config.dynamics.hop_ms or 0) / hop_ms), 1)
         if not config.frame_rate.follows_dynamics:
             yield "dynamics=basis needs even frames: keep frame_rate.follows_dynamics=true."
+    if config.frame_rate.context > 1 and not config.frame_rate.follows_dynamics:
+        yield "frame_rate.context needs frame_rate.follows_dynamics=true."
     if config.frame_rate.target_shift_ms <= hop_ms:
         yield (
             "frame_rate=vfr only drops frames, so frame_rate.target_shift_ms must exceed "

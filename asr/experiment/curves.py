@@ -1,6 +1,7 @@
 """A recipe's plots, from its rows: means over seeds, with the 95% interval."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -28,7 +29,14 @@ def _panel(curves: Curves, rows: Rows) -> Panel:
     for label, cell in curves.levels.items():
         drawn.append(_series(label, "level", [(None, cell)], rows))
     metric = rows[curves.cells[0]][0].metric
+    if curves.as_accuracy and metric == "wer":
+        return Panel(curves.title, curves.x_label, "word accuracy (%)", list(map(_flipped, drawn)))
     return Panel(curves.title, curves.x_label, _Y_LABELS[metric], drawn)
+
+
+def _flipped(errors: Series) -> Series:
+    y, low, high = (100 - np.array([errors.y, errors.high, errors.low])).tolist()
+    return replace(errors, y=y, low=low, high=high)
 
 
 def _series(label: str, style: Any, points: Sequence[tuple[Any, Cell]], rows: Rows) -> Series:

@@ -16,7 +16,7 @@ from asr.errors import AsrError
 from asr.experiment.config import Config
 from asr.experiment.outcome import GUESSES, Outcome
 from asr.files import remove, write_file
-from asr.scoring import Results
+from asr.scoring import Results, tallies
 from asr.settings import describe, locate
 
 log = logging.getLogger(__name__)
@@ -25,7 +25,7 @@ _HEADER = "# The resolved config of an asr run.\n"
 _NO_EFFECT_ON_RESULTS = ("cache_dir", "threads", "overwrite")
 _PRODUCTS = (
     "results.json", "results.md", "results.csv", "results.tex", "report.html", "exhibits.json",
-    "ref.txt", "hyp", "figures", "model", GUESSES,
+    "ref.txt", "hyp", "figures", "model", GUESSES, tallies.FILE,
 )  # fmt: skip
 _EXPORTS = [
     split + suffix
@@ -139,6 +139,7 @@ def store(outcome: Outcome, folder: Path) -> None:
         write_transcripts(folder / name, transcripts)
     if outcome.recognizer:
         outcome.recognizer.save(folder / "model")
+    write_file(folder / tallies.FILE, tallies.as_csv(outcome.tallies))
     outcome.exhibits.save(folder / "exhibits.json")
     outcome.results.save(path)
     for leftover in folder.glob(".*.partial"):  # from a run that was killed while writing

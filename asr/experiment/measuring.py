@@ -8,6 +8,8 @@ import numpy as np
 from asr.experiment.recipe import Cell, Findings, Setup, Study
 from asr.experiment.trial import Trial
 from asr.scoring.blocks import Blocks
+from asr.scoring.contrasts import mean_rate
+from asr.scoring.results import Listing
 
 
 class Measured(NamedTuple):
@@ -43,12 +45,23 @@ def measure(
     return shown, measured
 
 
+def means(study: Study, measured: Mapping[Cell, Measured]) -> Listing:
+    """Each measure's mean over utterances and seeds, with its 95% interval."""
+    rows: list[list[str | int | float]] = []
+    for (setup, name), (amounts, blocks) in measured.items():
+        mean = mean_rate(amounts, np.ones(amounts.shape[1]), blocks)
+        low, high = mean.interval
+        rows.append([setup.name, name, float(f"{mean.value:.3g}"), f"[{low:.3g}, {high:.3g}]"])
+    return Listing(study.title, ["system", "measure", "mean", "95% interval"], rows, study.name)
+
+
 def _blocks(trial: Trial, counts: Sequence[int]) -> Blocks:
     """`counts` has each fold's amounts. Unless they are one an utterance, no speaker is known."""
     systems = [fold.system for fold in trial.folds]
-    tested = [system.data.corpus.splits[system.config.evaluate_on] for system in systems]
+    tested = [system.data.corpus.splits[system.config.scored_split] for system in systems]
     if list(map(len, tested)) != list(counts):
-        return Blocks(np.arange(sum(counts)), np.repeat(np.arange(len(counts)), counts))
+        items = np.arange(sum(counts))
+        return Blocks(items, np.repeat(np.arange(len(counts)), counts), names=list(map(str, items)))
     utterances = [utterance for fold in tested for utterance in fold]
     speaker_of = {u.id: u.speaker for u in utterances if u.speaker is not None}
     fold_of = {u.id: number for number, fold in enumerate(tested) for u in fold}

@@ -18,6 +18,7 @@ from asr.recognizer import Recognizer
 from asr.scoring import Results, Row, Score, score
 from asr.scoring.exhibits import Exhibits
 from asr.scoring.results import Metric
+from asr.scoring.tallies import Tally, tally
 from asr.scoring.tested import Tested
 from asr.settings import digest_of
 from asr.steps.data import Data
@@ -41,6 +42,7 @@ class Outcome:
     exhibits: Exhibits = field(default_factory=Exhibits)
     transcripts: dict[str, Transcripts] = field(default_factory=dict)
     recognizer: Recognizer | None = None
+    tallies: list[Tally] = field(default_factory=list)
     _at_edge: dict[str, dict[str, str]] = field(default_factory=dict)
 
     @classmethod
@@ -74,7 +76,10 @@ class Outcome:
         self.results.speaker_of |= tested.speaker_of
         self.results.fold_of |= tested.fold_of
         scored = score(tested.refs, tested.hyps, keep_case=True)  # what should be folded has been
-        row = Row.of(scored, system, condition, seed, metric, tested.blocks)
+        blocks = tested.blocks
+        cell = table or "", system, condition
+        self.tallies += tally(cell, seed, scored.errors, scored.lengths, blocks)
+        row = Row.of(scored, system, condition, seed, metric, blocks)
         return replace(row, ref=ref_path, hyp=hyp_path, table=table), scored
 
     def _path_of_references(self, refs: Transcripts) -> str:

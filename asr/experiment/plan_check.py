@@ -47,7 +47,9 @@ def _problems(plan: Plan) -> Iterator[str]:
 
 
 def _is_setup(setup: object) -> bool:
-    return isinstance(setup, Setup) and isinstance(setup.overrides, tuple)
+    if not (isinstance(setup, Setup) and isinstance(setup.overrides, tuple)):
+        return False
+    return isinstance(setup.choices, tuple) and all(map(_is_setup, setup.choices))
 
 
 def _clashing_rows(plan: Plan) -> Iterator[str]:

@@ -17,7 +17,8 @@ class Setup:
     """A system, as overrides of the recipe's config.
 
     `output` picks one expert or rule; unset, it is the one that the config selects. `BEST_EXPERT`
-    picks, for each condition, the expert that is best on dev speech in it.
+    picks, for each condition, the expert that is best on dev speech in it. So does one of several
+    `choices`, each a setup whose overrides are added to these.
     The `vowels` task classifies vowel segments, and has the further condition `train`.
     """
 
@@ -25,6 +26,7 @@ class Setup:
     overrides: tuple[str, ...] = ()
     output: str | None = None
     task: Literal["recognition", "vowels"] = "recognition"
+    choices: tuple["Setup", ...] = ()
 
 
 TRAIN = "train"  # the vowel task's condition that tests on the training set
@@ -70,7 +72,8 @@ class Claim:
     `differ`: some two of `cells` differ.
     `relative_to` gives cells to subtract from each side first, to compare two gains.
 
-    `section` cites the paper, and `printed` has its own figures for the two sides.
+    `section` cites the paper, and `printed` has its own figures for the two sides. A control is
+    a question that the paper did not answer. A `Paper` fills in `set_up` and `repeats_main`.
     """
 
     text: str
@@ -81,6 +84,9 @@ class Claim:
     section: str = ""
     printed: tuple[float, float] | None = None
     is_main: bool = False
+    is_control: bool = False
+    set_up: str = ""
+    repeats_main: bool = False
 
     @property
     def all_cells(self) -> list[Cell]:
@@ -90,13 +96,17 @@ class Claim:
 
 @dataclass(frozen=True)
 class Curves:
-    """One panel: `lines` of (x, cell), `levels` across it, or `bars`."""
+    """One panel: `lines` of (x, cell), `levels` across it, or `bars`.
+
+    With `as_accuracy`, a word error rate is drawn as 100 less that.
+    """
 
     title: str
     x_label: str
     lines: dict[str, Sequence[tuple[float, Cell]]] = field(default_factory=dict)
     levels: dict[str, Cell] = field(default_factory=dict)
     bars: dict[str, Sequence[tuple[str, Cell]]] = field(default_factory=dict)
+    as_accuracy: bool = False
 
     @property
     def cells(self) -> list[Cell]:
@@ -129,13 +139,15 @@ class Study:
     """A measurement on some systems. The first seed and fold give its figures and listings.
 
     `measures` names the conditions of its `Findings.measures`, so that the claims which use them
-    can be checked before anything trains.
+    can be checked before anything trains. With a `title`, their means are listed under `name`.
     """
 
     measure: Callable[[dict[Setup, System]], Findings]
     setups: Sequence[Setup]
     needs_experts: bool = False
     measures: Sequence[str] | None = None
+    name: str = "study"
+    title: str = ""
 
 
 @dataclass(frozen=True)
@@ -149,6 +161,7 @@ class Plan:
     plots: Sequence[Plot] = ()
     studies: Sequence[Study] = ()
     notes: Sequence[str] = ()
+    listings: Sequence[Listing] = ()
 
 
 @runtime_checkable
@@ -160,6 +173,9 @@ class Recipe(Protocol):
 
 @dataclass(frozen=True)
 class Suite:
-    """Several recipes, each in a subfolder of the run."""
+    """Several recipes, each in a subfolder of the run. The other keys are passed on to each."""
 
     names: tuple[str, ...] = ()
+    main_only: bool = False
+    setups: tuple[str, ...] = ("published", "hybrid")
+    by_factor: bool = False

@@ -1,6 +1,6 @@
 """`asr reproduce`: carry out a recipe's plan."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
@@ -8,10 +8,10 @@ from functools import partial
 import numpy as np
 
 from asr.errors import AsrError
-from asr.experiment.claims import judge, with_holm
+from asr.experiment.claims import judge, shown, with_holm
 from asr.experiment.config import Config
 from asr.experiment.curves import figure_of
-from asr.experiment.measuring import measure
+from asr.experiment.measuring import means, measure
 from asr.experiment.outcome import Outcome
 from asr.experiment.plan_check import check_plan, describe_cell
 from asr.experiment.recipe import TRAIN, Cell, Claim, Plan, Recipe, Setup, Table
@@ -23,7 +23,8 @@ from asr.experiment.workspace import Workspace
 from asr.frontend import Condition
 from asr.scoring import Row
 from asr.scoring.blocks import Blocks
-from asr.scoring.results import Judgement, TableInfo
+from asr.scoring.results import Judgement, Listing, TableInfo
+from asr.scoring.tallies import tally
 from asr.settings import fingerprint
 
 Compose = Callable[[Sequence[str]], Config]  # the run's config with further overrides
@@ -54,19 +55,27 @@ class Reproduction:
     def _compose_all(self, compose: Compose) -> dict[Setup, list[Trial]]:
         studied = [setup for study in self._plan.studies for setup in study.setups]
         shared: dict[object, list[Replicate]] = {}
-        trials = {}
-        for setup in [*self._conditions, *studied]:
-            key = setup.overrides, setup.task
+
+        def seeded(setup: Setup, overrides: tuple[str, ...]) -> list[Replicate]:
+            key = overrides, setup.task
             if key not in shared:
                 try:
-                    config = compose(setup.overrides)
+                    config = compose(overrides)
                 except AsrError as error:
                     raise AsrError(f"the system {setup.name!r}: {error}") from error
                 if setup.task == "vowels":
                     config = with_vowel_folds(config)
                 shared[key] = replicates(self._workspace, config)
+            return shared[key]
+
+        trials = {}
+        for setup in [*self._conditions, *studied]:
+            choices = {each.name: each.overrides for each in setup.choices} or {"": ()}
+            by_choice = [seeded(setup, (*setup.overrides, *own)) for own in choices.values()]
             conditions = self._conditions.get(setup, [])
-            trials[setup] = [Trial(setup, conditions, each) for each in shared[key]]
+            trials[setup] = [
+                Trial(setup, conditions, dict(zip(choices, of_seed))) for of_seed in zip(*by_choice)
+            ]
         return trials
 
     def _check_claims_compare_alike(self) -> None:
@@ -74,7 +83,7 @@ class Reproduction:
             kinds = set()
             for setup, _ in claim.all_cells:
                 systems = [fold.system for fold in self._seeded[setup][0].folds]
-                sizes = [len(s.data.corpus.splits[s.config.evaluate_on]) for s in systems]
+                sizes = [len(s.data.corpus.splits[s.config.scored_split]) for s in systems]
                 kinds.add((systems[0].of_phones, *sizes))
             if len(kinds) > 1:
                 raise AsrError(f"Claim {claim.text!r}: its cells are not tested on the same items.")
@@ -101,8 +110,10 @@ class Reproduction:
         build_all(self._to_build())
         outcome = Outcome.start(plan.title, self._config, self._workspace.data(self._config))
         outcome.note([*plan.notes, _note_on_normalising(self._config)])
+        outcome.results.listings += plan.listings
         for table in plan.tables:
             self._fill(table, outcome)
+        outcome.results.listings += self._choices()
         outcome.warn_of_edges()
         self._show(outcome)
         self._study(outcome)
@@ -132,19 +143,21 @@ class Reproduction:
 
     def _score(self, cell: Cell, table: str, paper: float | None, outcome: Outcome) -> None:
         setup, condition = cell
-        shown = TRAIN if condition == TRAIN else Condition.parse(condition).name
+        name = shown(condition)
         rows = []
         errors = []
+        lengths = []
         for trial in self._seeded[setup]:
             tested = trial.tested(condition)
-            row, scored = outcome.add(setup.name, shown, trial.seed, trial.metric, tested, table)
+            row, scored = outcome.add(setup.name, name, trial.seed, trial.metric, tested, table)
             rows.append(replace(row, paper=paper))
             errors.append(scored.errors)
-            self._lengths.setdefault(cell, scored.lengths)
+            lengths.append(scored.lengths)
             self._blocks.setdefault(cell, tested.blocks)
         outcome.results.rows += rows
         self._rows[cell] = rows
         self._errors[cell] = np.array(errors)
+        self._lengths[cell] = np.mean(lengths, axis=0)  # model-labelled phones depend on the seed
         if condition != TRAIN:
             note = self._blocks[cell].note(len(rows))
             outcome.note([self._seeded[setup][0].qualified(note)])
@@ -164,17 +177,35 @@ class Reproduction:
         label = f"{table} {setup.name}"
         for trial in trials:
             for fold in trial.folds:
-                output = fold.output(trial.conditions[0])
-                outcome.record(label, trial.seed, fold.system, output, setup.overrides)
+                _, system, output = fold.chosen(trial.conditions[0])
+                outcome.record(label, trial.seed, system, output, setup.overrides)
+
+    def _choices(self) -> list[Listing]:
+        rows: list[list[str | int | float]] = []
+        for table in self._plan.tables:
+            for setup, condition in table.cells:
+                trials = self._seeded[setup]
+                chosen = Counter(name for t in trials for name in t.choices().get(condition, ()))
+                if chosen:
+                    counts = ", ".join(f"{name} ({n})" for name, n in chosen.most_common())
+                    rows.append([table.name, setup.name, shown(condition), counts])
+        header = ["table", "system", "condition", "chosen (runs)"]
+        return [Listing("What dev speech chose", header, rows, "choices")] if rows else []
 
     def _show(self, outcome: Outcome) -> None:
         primary = self._seeded[self._plan.primary][0].first
         outcome.results.primary = primary.setup.name
-        outcome.exhibits = worst_utterances(primary.system, primary.output())
-        outcome.exhibits.examples_of = f"{primary.setup.name}, clean"
-        outcome.exhibits.figures = [figure_of(plot, self._rows) for plot in self._plan.plots]
-        experts = primary.system.outputs[primary.output()].experts
-        outcome.exhibits.figures.append(training_curves(primary.system, experts))
+        figures = [figure_of(plot, self._rows) for plot in self._plan.plots]
+        if not primary.vowels:
+            condition = primary.system.config.train_condition
+            if primary.conditions and condition not in primary.conditions:
+                condition = primary.conditions[0]
+            chosen = primary.chosen(condition)
+            heard = Condition.parse(condition)
+            outcome.exhibits = worst_utterances(chosen.system, chosen.output, heard)
+            outcome.exhibits.examples_of = f"{primary.setup.name}, {heard.name}"
+            figures.append(training_curves(chosen.system, chosen.experts))
+        outcome.exhibits.figures = figures
 
     def _study(self, outcome: Outcome) -> None:
         for study in self._plan.studies:
@@ -182,11 +213,18 @@ class Reproduction:
             outcome.exhibits.figures += findings.figures
             outcome.results.listings += findings.listings
             outcome.note(findings.notes)
-            for cell, (amounts, blocks) in measured.items():
-                self._errors[cell] = amounts
-                self._blocks[cell] = blocks
+            if study.title and measured:
+                outcome.results.listings.append(means(study, measured))
+            for (setup, name), (amounts, blocks) in measured.items():
+                self._errors[setup, name] = amounts
+                self._blocks[setup, name] = blocks
+                for trial, of_seed in zip(self._seeded[setup], amounts):
+                    cell = study.name, setup.name, name
+                    outcome.tallies += tally(
+                        cell, trial.seed, of_seed, np.ones_like(of_seed), blocks
+                    )
 
 
 def _note_on_normalising(config: Config) -> str:
     name = type(config.normalize).__name__ if config.normalize else "none"
-    return f"The normalisation is {name}, where a table or a row names no other."
+    return f"The normalisation is {name}, where a set-up, a table or a row names no other."

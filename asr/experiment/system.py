@@ -211,7 +211,7 @@ class System:
         }
 
     def tested(self, names: Sequence[str], condition: Condition) -> dict[str, Tested]:
-        split = self.config.evaluate_on
+        split = self.config.scored_split
         refs = self.references(split)
         speaker_of = {u.id: u.speaker for u in self.data.corpus.splits[split] if u.speaker}
         hypotheses = self.hypotheses(names, condition, split)
@@ -222,12 +222,14 @@ class System:
         notes = [*self.data.notes, *self.language.notes, *training.notes()]
         notes += training.condition.notes
         notes += audio_notes(self.data.whole.speech.values(), self.cache)
-        if self.config.evaluate_on == "dev":
+        if self.config.scored_split == "dev":
             notes.append("These figures are on the dev set, which also tuned the decoder.")
+        elif self.config.evaluate_on == "dev":
+            notes.append("These figures are on held-out training speakers, not on the test set.")
         if self.config.adapt:
             which = "Every system" if self.config.recipe else self.primary
             notes.append(f"{which} uses unsupervised adaptation to each test speaker.")
-        return notes + self._notes_on_text() + self._notes_on_references(self.config.evaluate_on)
+        return notes + self._notes_on_text() + self._notes_on_references(self.config.scored_split)
 
     def _notes_on_text(self) -> list[str]:
         notes = self.training.words.warnings

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from statistics import mean
 
+from asr.acoustic import Estimator
 from asr.corpus.model import FoldedReader
 from asr.experiment.config import Config
 from asr.experiment.recipe import TRAIN
@@ -30,9 +31,10 @@ class VowelTask:
 
     @property
     def step(self) -> ClassifyVowels:
-        tested = self._config.evaluate_on
+        tested = self._config.scored_split
         # The classifier has nothing to tune, so dev speakers train it too unless it tests them.
         trained = ("train",) if tested == "dev" else ("train", "dev")
+        network = self._config.network
         return ClassifyVowels(
             train=tuple(map(self._vowels, trained)),
             test=self._vowels(tested),
@@ -42,6 +44,7 @@ class VowelTask:
             columns=tuple(self._training.subsets[self._training.widest]),
             seed=self._config.seed,
             hardware=self._config.hardware,
+            estimator=network if isinstance(network, Estimator) else None,
         )
 
     def _vowels(self, split: str) -> Vowels:

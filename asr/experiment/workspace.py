@@ -8,7 +8,7 @@ from asr.errors import AsrError, log_warnings
 from asr.experiment.config import Config
 from asr.settings import fingerprint
 from asr.steps.audio_survey import audio_notes
-from asr.steps.data import Data, FoldData
+from asr.steps.data import Data, resplit
 from asr.steps.lexicon import Words
 
 T = TypeVar("T")
@@ -37,10 +37,10 @@ class Workspace:
             ("audio", settings, config.case),
             lambda: log_warnings(audio_notes(data.speech.values(), self.cache)),
         )
-        if config.folds is None or config.fold is None:
+        if config.fold is None and config.train_minutes is None:
             return data
-        fold = config.folds, config.fold, config.evaluate_on == "test"
-        return self.once(("fold", settings, config.case, fold), lambda: FoldData(data, *fold))
+        splits = config.folds, config.fold, config.evaluate_on == "test", config.train_minutes
+        return self.once(("splits", settings, config.case, splits), lambda: resplit(data, *splits))
 
     def words(self, config: Config) -> Words:
         corpus = self.data(config).corpus

@@ -61,9 +61,13 @@ class MultiWindow:
 
 @dataclass(frozen=True)
 class StreamPerWindow:
-    """Regroup `MultiWindow`'s columns: the stream `w3` is the triple window with its deltas."""
+    """Regroup `MultiWindow`'s columns: the stream `w3` is the triple window with its deltas.
+
+    With `split_first`, the first window keeps the streams that it would have alone.
+    """
 
     scales: tuple[Count, ...]
+    split_first: bool = False
 
     def __call__(self, frames: Frames) -> Frames:
         width = len(frames.columns["raw"]) // len(self.scales)
@@ -72,4 +76,7 @@ class StreamPerWindow:
             f"w{scale}": tuple(columns[:, k].ravel().tolist())
             for k, scale in enumerate(self.scales)
         }
+        if self.split_first:
+            del streams[f"w{self.scales[0]}"]
+            streams = {name: every[:width] for name, every in frames.columns.items()} | streams
         return replace(frames, streams=streams)

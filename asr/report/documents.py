@@ -19,9 +19,13 @@ _LATEX = {char: f"\\{char}" for char in "&%$#_{}"} | {
     "]": "{]}",
     "*": "{*}",
     "±": r"$\pm$",
+    "§": r"\S{}",
+    "α": r"$\alpha$",
+    "β": r"$\beta$",
     "\n": " ",
 }
 _LATEX_SCORE_COLUMNS = 4
+_LATEX_LONGEST_NAME = 45
 _CSV_COLUMNS = (
     "table", "system", "condition", "seed", "metric", "value", "ci95_low", "ci95_high", "errors",
     "total", "substitutions", "deletions", "insertions", "paper",
@@ -85,10 +89,19 @@ def latex(results: Results) -> str:
         step = _LATEX_SCORE_COLUMNS - 1 if wide else max(len(scores), 1)
         for first in range(0, max(len(scores), 1), step):
             part = grid.columns([*names, *scores[first : first + step]])
-            lines += _latex_table(part, "l" * len(names) + "r" * (len(part.header) - len(names)))
+            lines += _latex_table(part, _latex_columns(part))
     for grid in claims_grid(results):
         lines += _latex_table(grid, "p{45mm}p{18mm}p{50mm}" + "r" * (len(grid.header) - 3))
     return "\n".join([*lines, r"\end{document}"]) + "\n"
+
+
+def _latex_columns(grid: Grid) -> str:
+    """A column of sentences is wrapped."""
+    kinds = []
+    for k in range(grid.text_columns):
+        is_prose = any(len(row[k].text) > _LATEX_LONGEST_NAME for row in grid.rows)
+        kinds.append("p{45mm}" if is_prose else "l")
+    return "".join(kinds) + "r" * (len(grid.header) - len(kinds))
 
 
 def _latex_table(grid: Grid, columns: str) -> Iterator[str]:

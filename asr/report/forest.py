@@ -3,41 +3,67 @@
 import textwrap
 from collections.abc import Sequence
 
+import matplotlib
 import numpy as np
 from matplotlib.axes import Axes
 
 from asr.scoring.exhibits import ForestLine
 
 _LIMIT_PERCENT = 100
-_COLOURS = {"holds": "#17692c", "reversed": "#b01c1c", "inconclusive": "#595959"}
-_LABEL_CHARS = 56
+_COLOURS = {"holds": "#17692c", "reversed": "#b01c1c", "ruled": "#a35c00"}
+_GREY = "#595959"
+_LINE_SPACING = 1.25  # in font sizes
+_MARK_LINES = 1.7  # the room for an interval, in lines of text
 
 
-def height_inches(lines: Sequence[ForestLine]) -> float:
-    return 1.3 + 0.36 * len(lines)
+def _texts(line: ForestLine, chars: int) -> tuple[list[str], list[str]]:
+    """The lines above an interval: the claim, and then its verdict and the systems compared."""
+    about = f"{line.verdict}: {line.compared}" if line.compared else line.verdict
+    return textwrap.wrap(line.label, chars), textwrap.wrap(about, chars)
 
 
-def draw_forest(axes: Axes, lines: Sequence[ForestLine]) -> None:
-    """What lies beyond the axis is drawn at its edge, as an arrow."""
-    for place, line in enumerate(lines):
-        outcome, *_ = line.verdict.split()
-        colour = _COLOURS[outcome]
-        axes.plot(_clipped(line.low, line.high), [place, place], color=colour)
-        for end in (line.low, line.high):
-            axes.plot(_clipped(end), place, _marker(end, "|"), color=colour, markersize=4)
-        axes.plot(_clipped(line.value), place, _marker(line.value, "o"), color=colour)
-        if line.paper is not None:
-            marker = _marker(line.paper, "D")
-            axes.plot(_clipped(line.paper), place, marker, color="C0", fillstyle="none")
+def _n_lines(line: ForestLine, chars: int) -> float:
+    return sum(map(len, _texts(line, chars))) + _MARK_LINES
+
+
+def height_inches(lines: Sequence[ForestLine], chars: int) -> float:
+    line_inches = _LINE_SPACING * matplotlib.rcParams["font.size"] / 72
+    return line_inches * (7 + sum(_n_lines(line, chars) for line in lines))
+
+
+def draw_forest(axes: Axes, lines: Sequence[ForestLine], chars: int) -> None:
+    """The y axis counts lines of text. What lies beyond the x axis is drawn as an arrow."""
+    top = 0.3
+    for line in lines:
+        colour = _COLOURS.get(line.verdict.split()[0], _GREY)
+        claim, about = _texts(line, chars)
+        _write(axes, top, claim, "black")
+        _write(axes, top + len(claim), about, colour)
+        _mark(axes, top + len(claim) + len(about) + 0.6, line, colour)
+        top += _n_lines(line, chars)
     axes.plot([], "o-", color="black", label="ours, with its 95% interval")
-    axes.plot([], "D", color="C0", fillstyle="none", label="the paper's, on its own corpus")
-    axes.axvline(0, color="black", linewidth=0.7)
-    axes.set_ylim(len(lines) - 0.4, -0.6)
-    places = range(len(lines))
-    claims = [textwrap.fill(line.label, _LABEL_CHARS) for line in lines]
-    axes.set_yticks(places, claims, fontsize=8)
-    verdicts = [line.verdict.replace(" (", "\n(") for line in lines]
-    axes.secondary_yaxis("right").set_yticks(places, verdicts, fontsize=8)
+    if any(line.paper is not None for line in lines):
+        axes.plot([], "D", color="C0", fillstyle="none", label="the paper's, on its corpus")
+    axes.axvline(0, color="black", linewidth=0.6, zorder=0)
+    axes.set(ylim=(top, 0), yticks=[])
+
+
+def _write(axes: Axes, top: float, texts: Sequence[str], colour: str) -> None:
+    box = {"facecolor": "white", "pad": 0.5, "linewidth": 0}
+    for number, text in enumerate(texts):
+        place = top + number + 0.8
+        transform = axes.get_yaxis_transform()
+        axes.text(0.01, place, text, color=colour, bbox=box, transform=transform, in_layout=False)
+
+
+def _mark(axes: Axes, place: float, line: ForestLine, colour: str) -> None:
+    axes.plot(_clipped(line.low, line.high), [place, place], color=colour)
+    for end in (line.low, line.high):
+        axes.plot(_clipped(end), place, _marker(end, "|"), color=colour)
+    axes.plot(_clipped(line.value), place, _marker(line.value, "o"), color=colour)
+    if line.paper is not None:
+        marker = _marker(line.paper, "D")
+        axes.plot(_clipped(line.paper), place, marker, color="C0", fillstyle="none")
 
 
 def _clipped(*values: float) -> np.ndarray:

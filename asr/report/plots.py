@@ -1,13 +1,11 @@
-"""Figures as PNG images."""
+"""Figures as PNG images for a screen, and as vector PDFs for a column of a paper."""
 
 import io
-import re
 import textwrap
 import warnings
-from collections import defaultdict
 from collections.abc import Iterator, Mapping
-from statistics import mean
-from typing import Any
+from contextlib import contextmanager
+from typing import Any, NamedTuple
 
 import matplotlib
 import numpy as np
@@ -15,38 +13,96 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure as Canvas
 
 from asr.report.forest import draw_forest, height_inches
-from asr.report.tables import METRIC_NAMES
-from asr.scoring import Results, Row
 from asr.scoring.exhibits import Figure, Image, Panel, Series
 
-_STYLE = {"font.size": 9, "axes.titlesize": 9, "text.parse_math": False, "legend.fontsize": 8}
-_WIDTH_INCHES, _MOST_LINES = 9, 10
+
+class _Sheet(NamedTuple):
+    """Sizes in inches: the width, and the height of a row of plots and of a row of images."""
+
+    width: float
+    plot_height: float
+    image_height: float
+    font_points: float
+
+    def chars(self, columns: int = 1) -> int:
+        """About how many letters fit across a panel."""
+        return int(118 * self.width / self.font_points / columns)
+
+
+_SCREEN = _Sheet(9, 3.0, 1.9, 9)
+_COLUMN = _Sheet(3.3, 1.75, 1.15, 7)
+_DASHES = ("--", ":", "-.")  # so that levels can be told apart in grey
 
 
 def png(figure: Figure, corpus: str) -> bytes:
-    rows = -(-len(figure.panels) // figure.columns)
-    stacked = all(panel.image for panel in figure.panels)
-    height = rows * (1.9 if stacked else 3.0) + 0.6
-    if forest := figure.panels[0].forest:
-        height = height_inches(forest)
-    with matplotlib.rc_context(_STYLE), warnings.catch_warnings():  # type: ignore[arg-type]
-        warnings.filterwarnings(
-            "ignore", "Glyph|Matplotlib currently"
-        )  # a script that the font lacks
-        canvas = Canvas((_WIDTH_INCHES, height), 90, layout=None if stacked else "constrained")
-        if stacked:  # fixed margins, since solving the layout of many panels is slow
-            canvas.subplots_adjust(0.08, 0.5 / height, 0.9, 1 - 0.65 / height, hspace=0.55)
-        parts = figure.title, f"({corpus} corpus)" * figure.shows_corpus
-        canvas.suptitle(
-            " ".join(filter(None, parts)), **({"y": 1 - 0.1 / height} if stacked else {})
-        )
-        colours = _colours(figure)
-        for number, panel in enumerate(figure.panels, 1):
-            _draw(canvas.add_subplot(rows, figure.columns, number), panel, colours)
-        _add_legend(canvas, "outside lower center" if forest else "outside right center")
-        buffer = io.BytesIO()
-        canvas.savefig(buffer, format="png", metadata={"Software": None})
+    title = " ".join(filter(None, [figure.title, f"({corpus} corpus)" * figure.shows_corpus]))
+    with _styled(_SCREEN):
+        canvas = _drawn(figure, _SCREEN, textwrap.fill(title, _SCREEN.chars() - 15))
+        return _saved(canvas, "png", 90, {"Software": None})
+
+
+def pdf(figure: Figure) -> bytes:
+    """With no title, since a caption will give that."""
+    with _styled(_COLUMN):
+        return _saved(_drawn(figure, _COLUMN), "pdf", 300, {"CreationDate": None})
+
+
+@contextmanager
+def _styled(sheet: _Sheet) -> Iterator[None]:
+    size = sheet.font_points
+    style: Any = {
+        "font.size": size,
+        "axes.titlesize": size,
+        "lines.linewidth": size / 6.5,
+        "lines.markersize": size / 2,
+        "text.parse_math": False,
+        "pdf.fonttype": 42,  # publishers refuse matplotlib's usual Type 3 fonts
+    }
+    with matplotlib.rc_context(style), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph|Matplotlib currently")  # a script the font lacks
+        yield
+
+
+def _saved(canvas: Canvas, kind: str, dpi: int, metadata: dict[str, None]) -> bytes:
+    buffer = io.BytesIO()
+    canvas.savefig(buffer, format=kind, dpi=dpi, metadata=metadata)
     return buffer.getvalue()
+
+
+def _drawn(figure: Figure, sheet: _Sheet, title: str = "") -> Canvas:
+    has_names = any(_names(panel) for panel in figure.panels)
+    columns = 1 if sheet is _COLUMN and has_names else figure.columns
+    rows = -(-len(figure.panels) // columns)
+    has_images = any(panel.image for panel in figure.panels)
+    height = rows * (sheet.image_height if has_images else sheet.plot_height) + sheet.width / 15
+    if forest := figure.panels[0].forest:
+        height = height_inches(forest, sheet.chars())
+    # Solving the layout of many images is slow, so on a screen they have fixed margins.
+    is_fixed = sheet is _SCREEN and all(panel.image for panel in figure.panels)
+    canvas = Canvas((sheet.width, height), layout=None if is_fixed else "constrained")
+    if is_fixed:
+        canvas.subplots_adjust(0.08, 0.5 / height, 0.9, 1 - 0.65 / height, hspace=0.55)
+    if title:
+        canvas.suptitle(title, **({"y": 1 - 0.1 / height} if is_fixed else {}))
+    colours = _colours(figure)
+    for number, panel in enumerate(figure.panels):
+        like = _on_the_same_scale(figure, number, canvas)
+        axes = canvas.add_subplot(rows, columns, number + 1, **like)
+        _draw(axes, panel, colours, sheet.chars(columns))
+        if "sharey" in like and number % columns:
+            axes.set_ylabel("")
+    _add_legend(canvas, sheet)
+    return canvas
+
+
+def _on_the_same_scale(figure: Figure, number: int, canvas: Canvas) -> dict[str, Axes]:
+    """A curve under an image shares its x axis. Two panels of one quantity share their y axis."""
+    first, panel = figure.panels[0], figure.panels[number]
+    if number and first.image and not panel.image and panel.x_label == first.x_label:
+        return {"sharex": canvas.axes[0]}
+    if number and len(figure.panels) == figure.columns and panel.y_label == first.y_label:
+        return {"sharey": canvas.axes[0]}
+    return {}
 
 
 def _colours(figure: Figure) -> dict[str, str]:
@@ -55,61 +111,74 @@ def _colours(figure: Figure) -> dict[str, str]:
     return {"": "C0"} | {label: f"C{number % 10}" for number, label in enumerate(labels)}
 
 
-def _draw(axes: Axes, panel: Panel, colours: Mapping[str, str]) -> None:
-    axes.set_title(
-        textwrap.fill(panel.title, 50), y=1
-    )  # a fixed place spares a slow search for one
-    axes.set(xlabel=panel.x_label, ylabel=panel.y_label)
+def _names(panel: Panel) -> list[str]:
+    return list(dict.fromkeys(x for s in panel.series for x in s.x if isinstance(x, str)))
+
+
+def _draw(axes: Axes, panel: Panel, colours: Mapping[str, str], chars: int) -> None:
+    axes.set_title(textwrap.fill(panel.title, chars - 4), y=1)  # a fixed place is faster
+    axes.set(xlabel=textwrap.fill(panel.x_label, chars), ylabel=panel.y_label)
     if panel.forest:
-        draw_forest(axes, panel.forest)
+        draw_forest(axes, panel.forest, chars)
     if panel.image:
         _draw_image(axes, panel.image)
-    bars = sum(series.style == "bars" for series in panel.series)
-    names = list(dict.fromkeys(x for s in panel.series for x in s.x if isinstance(x, str)))
-    for number, series in enumerate(panel.series):
+    names = _names(panel)
+    for series in panel.series:
         x = np.array([names.index(x) if isinstance(x, str) else x for x in series.x], float)
-        _draw_series(axes, series, x, colours[series.label], number, bars)
+        alike = [each for each in panel.series if each.style == series.style]
+        _draw_series(axes, series, x, colours[series.label], alike.index(series), len(alike))
     if names:
-        axes.set_xticks(range(len(names)), [textwrap.fill(name, 14) for name in names])
+        _label_places(axes, names, chars)
     elif panel.series and all(float(x).is_integer() for s in panel.series for x in s.x):
         axes.locator_params("x", integer=True)
     for place in panel.marks:
-        axes.axvline(place, color="red", linewidth=0.7)
+        axes.axvline(place, color="red", linewidth=0.4, zorder=1)
     for label, start, end in panel.spans:
         for edge in (start, end):
             axes.axvline(edge, color="C0", linewidth=0.9)
         box = {"facecolor": "white", "alpha": 0.8, "pad": 1, "linewidth": 0}
+        transform = axes.get_xaxis_transform()
         axes.text(
-            (start + end) / 2,
-            0.96,
-            label,
-            ha="center",
-            va="top",
-            bbox=box,
-            transform=axes.get_xaxis_transform(),
+            (start + end) / 2, 0.96, label, ha="center", va="top", bbox=box, transform=transform
         )
 
 
-def _add_legend(canvas: Canvas, place: Any) -> None:
-    """One for all the panels, and beside them, so that it hides no data."""
+def _label_places(axes: Axes, names: list[str], chars: int) -> None:
+    """Names are wrapped, and slanted if some word is still wider than its place."""
+    room = max(chars // len(names) - 1, 1)
+    if max(len(word) for name in names for word in name.split() or [""]) <= room:
+        axes.set_xticks(range(len(names)), [textwrap.fill(name, room) for name in names])
+    else:
+        axes.set_xticks(range(len(names)), names, rotation=25, ha="right", rotation_mode="anchor")
+
+
+def _add_legend(canvas: Canvas, sheet: _Sheet) -> None:
+    """One for all the panels, and under them, so that it hides no data."""
     handles = {}
     for axes in canvas.axes:
         for handle, label in zip(*axes.get_legend_handles_labels()):
             handles[label] = handle
-    if handles:
-        canvas.legend(list(handles.values()), list(handles), loc=place)
+    if not handles:
+        return
+    columns = max(min(sheet.chars() // (max(map(len, handles)) + 5), len(handles)), 1)
+    style: Any = {"frameon": False, "columnspacing": 1, "handlelength": 1.6, "handletextpad": 0.5}
+    canvas.legend(handles.values(), handles, loc="outside lower center", ncols=columns, **style)
+    rows = -(-len(handles) // columns)
+    canvas.set_figheight(canvas.get_figheight() + (rows - 1) * 1.6 * sheet.font_points / 72)
 
 
 def _draw_series(
-    axes: Axes, series: Series, x: np.ndarray, colour: str, number: int, bars: int
+    axes: Axes, series: Series, x: np.ndarray, colour: str, number: int, count: int
 ) -> None:
+    """It is the `number`th of `count` that have its style."""
     y = np.array(series.y)
     style = dict[str, Any](color=colour, label=series.label)
     if series.style == "bars":
         spread = np.abs([y - series.low, series.high - y]) if series.low else None
-        axes.bar(x + (number + 0.5) * 0.8 / bars - 0.4, y, 0.8 / bars, yerr=spread, **style)
+        places = x + (number + 0.5) * 0.8 / count - 0.4
+        axes.bar(places, y, 0.8 / count, yerr=spread, error_kw={"linewidth": 0.8}, **style)
     elif series.style == "level":
-        axes.axhline(y[0], linestyle="--", linewidth=1, **style)
+        axes.axhline(y[0], linestyle=_DASHES[number % len(_DASHES)], linewidth=1, **style)
     elif series.style == "histogram":
         axes.stairs(y, x, fill=True, **style)
     else:
@@ -130,43 +199,3 @@ def _draw_image(axes: Axes, image: Image) -> None:
     axes.figure.colorbar(drawn, axes.inset_axes((1.01, 0, 0.015, 1)), label=image.scale_label)
     if image.row_names:
         axes.set_yticks(range(len(image.row_names)), image.row_names, fontsize=7)
-
-
-def against_snr(results: Results) -> Iterator[Figure]:
-    """A panel for each noise, from the rows whose condition is `noise@snr`."""
-    curves: dict[tuple[str, str], dict[str, dict[float, list[Row]]]] = defaultdict(
-        lambda: defaultdict(lambda: defaultdict(list))
-    )
-    in_noise: dict[str, None] = {}
-    for row in results.rows:
-        if match := re.fullmatch(r"(.+)@(-?[\d.]+)", row.condition):
-            curves[match[1], row.metric][row.system][float(match[2])].append(row)
-            in_noise[row.system] = None
-    shown = list(in_noise)[-_MOST_LINES:]
-    panels = []
-    for (noise, metric), systems in curves.items():
-        snrs = sorted({snr for points in systems.values() for snr in points})
-        series = []
-        for system, points in systems.items():
-            if system not in shown:
-                continue
-            tables = {row.table for rows in points.values() for row in rows}
-            clean = [
-                r
-                for r in results.rows
-                if (r.system, r.condition, r.metric) == (system, "clean", metric)
-            ]
-            clean = [row for row in clean if row.table in tables] or clean
-            named = {f"{snr:g}": points[snr] for snr in snrs if snr in points} | (
-                {"clean": clean} if clean else {}
-            )
-            series.append(
-                Series(
-                    system, list(named), [mean(r.value for r in rows) for rows in named.values()]
-                )
-            )
-        series.sort(key=lambda line: -len(line.x))  # the first line sets the order of the x axis
-        if series:
-            panels.append(Panel(noise, "SNR (dB)", f"{METRIC_NAMES[metric]} (%)", series))
-    if panels:
-        yield Figure("snr", "Scores against SNR", panels, min(len(panels), 2))

@@ -11,10 +11,11 @@ from statistics import mean, stdev, variance
 from asr.corpus.transcripts import read_transcripts
 from asr.errors import some
 from asr.report import verdicts
+from asr.report.labels import headings
 from asr.scoring import Results, Row, Score, score
 from asr.scoring.errors import Pair
 from asr.scoring.estimate import over_seeds
-from asr.scoring.results import TableInfo
+from asr.scoring.results import Judgement, Listing, TableInfo
 
 METRIC_NAMES = {
     "wer": "word error rate",
@@ -62,15 +63,17 @@ def grids(results: Results) -> list[Grid]:
     tables: dict[tuple[str | None, str], list[Row]] = defaultdict(list)
     for row in results.rows:
         tables[row.table, row.metric].append(row)
-    found = [_scores(rows, infos.get(name or "")) for (name, _), rows in tables.items()]
-    for listing in results.listings:
-        rows = [[Cell(str(value)) for value in row] for row in listing.rows]
-        words = list(takewhile(lambda value: isinstance(value, str), next(iter(listing.rows), [])))
-        found.append(Grid(listing.title, listing.header, rows, text_columns=max(len(words), 1)))
-    return found
+    found = [scores_grid(rows, infos.get(name or "")) for (name, _), rows in tables.items()]
+    return found + list(map(listing_grid, results.listings))
 
 
-def _scores(rows: list[Row], info: TableInfo | None) -> Grid:
+def listing_grid(listing: Listing) -> Grid:
+    rows = [[Cell(str(value)) for value in row] for row in listing.rows]
+    words = list(takewhile(lambda value: isinstance(value, str), next(iter(listing.rows), [])))
+    return Grid(listing.title, listing.header, rows, text_columns=max(len(words), 1))
+
+
+def scores_grid(rows: list[Row], info: TableInfo | None) -> Grid:
     by_cell: dict[tuple[str, str], list[Row]] = defaultdict(list)
     for row in rows:
         by_cell[row.system, row.condition].append(row)
@@ -79,6 +82,10 @@ def _scores(rows: list[Row], info: TableInfo | None) -> Grid:
     legend = f"{metric.capitalize()} in percent"
     legend += f", mean ± standard deviation over {seeds} seeds." if seeds > 1 else "."
     title = info.title if info else metric.capitalize()
+    labels = conditions
+    if info:  # a recipe's table is meant for a paper
+        labels, shared = headings(conditions)
+        legend = f"{legend} {shared}".strip()
 
     def cell(system: str, condition: str) -> Cell:
         return (
@@ -86,7 +93,9 @@ def _scores(rows: list[Row], info: TableInfo | None) -> Grid:
         )
 
     if info and info.spread:
-        body = [[Cell(c), *(cell(s, c) for s in systems)] for c in conditions]
+        body = [
+            [Cell(label), *(cell(s, c) for s in systems)] for c, label in zip(conditions, labels)
+        ]
         summaries = [
             _spread([by_cell[s, c] for c in conditions], info.printed_spread.get(s))
             for s in systems
@@ -98,11 +107,11 @@ def _scores(rows: list[Row], info: TableInfo | None) -> Grid:
         return Grid(title, ["condition", *systems], body, legend)
     body = [[Cell(s), *(cell(s, c) for c in conditions)] for s in systems]
     if len(conditions) > 1 or seeds > 1 or any(row.substitutions is None for row in rows):
-        return Grid(title, ["system", *conditions], body, legend)
+        return Grid(title, ["system", *labels], body, legend)
     for line, (row,) in zip(body, by_cell.values()):
         counts = row.substitutions, row.deletions, row.insertions
         line += [Cell(f"{row.errors} / {row.total}"), *(Cell(str(count)) for count in counts)]
-    return Grid(title, ["system", conditions[0], "errors", "sub", "del", "ins"], body, legend)
+    return Grid(title, ["system", labels[0], "errors", "sub", "del", "ins"], body, legend)
 
 
 def seeds_cell(seeded: list[Row]) -> Cell:
@@ -121,6 +130,11 @@ def _spread(by_condition: list[list[Row]], printed: tuple[float, float] | None) 
 
 
 def claims_grid(results: Results) -> Iterator[Grid]:
+    for title, claims in verdicts.groups(results.claims).items():
+        yield _claims(title, claims)
+
+
+def _claims(title: str, claims: Sequence[Judgement]) -> Grid:
     rows = [
         [
             Cell(verdicts.cited(claim)),
@@ -130,16 +144,15 @@ def claims_grid(results: Results) -> Iterator[Grid]:
             Cell(verdicts.p_text(claim.p)),
             Cell(verdicts.p_text(claim.p_holm)),
         ]
-        for claim in results.claims
+        for claim in claims
     ]
     header = ["claim", "verdict", "measured", "difference", "p", "Holm's p"]
-    if any(claim.difference for claim in results.claims):
-        has_old = not all(claim.difference for claim in results.claims)
-        legend = f"{verdicts.LEGEND} {verdicts.OLD_LEGEND}" if has_old else verdicts.LEGEND
-        yield Grid("Claims", header, rows, legend, text_columns=3)
-    elif rows:  # from the first release
+    if not any(claim.difference for claim in claims):  # from the first release
         legend = "p is from a paired randomisation test over utterances, on the runs at hand."
-        yield Grid("Claims", header, rows, legend, text_columns=3).columns([0, 1, 2, 4])
+        return Grid(title, header, rows, legend, text_columns=3).columns([0, 1, 2, 4])
+    has_old = not all(claim.difference for claim in claims)
+    legend = f"{verdicts.LEGEND} {verdicts.OLD_LEGEND}" if has_old else verdicts.LEGEND
+    return Grid(title, header, rows, legend, text_columns=3)
 
 
 def confusions_grid(confusions: Counter[Pair], title: str, top: int = 10) -> Grid:

@@ -9,8 +9,9 @@ from rich.table import Table
 from rich.text import Text
 
 from asr.report.tables import Cell, Grid, grids, heading, remarks
-from asr.report.verdicts import sentence, verdict
+from asr.report.verdicts import groups, sentence, verdict
 from asr.scoring import Results
+from asr.scoring.results import Judgement
 
 WIDTH = 80
 _NAME_WIDTH = 36
@@ -29,14 +30,20 @@ def print_results(results: Results, console: Console | None = None) -> None:
     console.print(Text(heading(results), "bold"))
     for grid in grids(results):
         print_grid(grid, console)
-    for claim in results.claims:
-        line = Table.grid(padding=(0, 1))
-        line.add_column(width=12)
-        outcome, _, doubts = verdict(claim).partition(" (")
-        doubted = f" ({doubts}" if doubts else ""
-        line.add_row(Text(outcome, "bold"), Text(sentence(claim) + doubted))
-        console.print(line)
+    for title, claims in groups(results.claims).items():
+        console.print(Text(f"\n{title}", "bold"))
+        for claim in claims:
+            console.print(_claim_line(claim))
     console.print(Text("\n".join([""] * bool(results.claims) + remarks(results))))
+
+
+def _claim_line(claim: Judgement) -> Table:
+    line = Table.grid(padding=(0, 1))
+    line.add_column(width=12)
+    outcome, _, doubts = verdict(claim).partition(" (")
+    doubted = f" ({doubts}" if doubts else ""
+    line.add_row(Text(outcome, "bold"), Text(sentence(claim) + doubted))
+    return line
 
 
 def print_grid(grid: Grid, console: Console | None = None) -> None:

@@ -1,6 +1,8 @@
 """Verdicts in words, and as a forest plot."""
 
-from collections.abc import Iterator
+import re
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
 
 from asr.scoring import Results
 from asr.scoring.exhibits import Figure, ForestLine, Panel
@@ -8,9 +10,10 @@ from asr.scoring.results import Effect, Judgement
 from asr.scoring.significance import SIGNIFICANCE
 
 LEGEND = (
-    "The difference is the first system's less the second's, with its 95% interval. Holm's p "
-    "allows for the number of claims. A provisional verdict compares separately trained systems "
-    "on one run of each: add seeds=3 or folds=4."
+    "The difference is the first system's less the second's, with its 95% interval. An effect is "
+    "ruled out if it is surely under 10%. Holm's p allows for the number of claims in the table. "
+    "A provisional verdict compares separately trained systems on one run of each: add seeds=3 or "
+    "folds=4."
 )
 OLD_LEGEND = (
     "A claim with no difference is from the first release, whose test allows for neither "
@@ -18,15 +21,46 @@ OLD_LEGEND = (
 )
 
 
+_SIZES = {
+    "same": "as in the paper",
+    "larger": "larger than the paper's",
+    "smaller": "smaller than the paper's",
+    "opposite": "opposite to the paper's",
+}
+
+
 def verdict(claim: Judgement) -> str:
     if claim.set_aside:
         return "set aside"
     doubts = ["provisional"] if claim.provisional else []
+    is_decided = claim.verdict != "inconclusive" or claim.ruled_out
     # A stored p is rounded, so one that was just under the level may equal it.
-    is_significant = claim.p <= SIGNIFICANCE and claim.verdict != "inconclusive"
+    is_significant = is_decided and claim.p <= SIGNIFICANCE
     if is_significant and claim.p_holm is not None and claim.p_holm >= SIGNIFICANCE:
         doubts.append("not after Holm")
-    return f"{claim.verdict} ({', '.join(doubts)})" if doubts else claim.verdict
+    outcome = "ruled out" if claim.ruled_out else claim.verdict
+    return f"{outcome} ({', '.join(doubts)})" if doubts else outcome
+
+
+def size(claim: Judgement) -> str:
+    """Whether our interval holds the paper's effect."""
+    return _SIZES.get(claim.size, "")
+
+
+def groups(claims: Sequence[Judgement]) -> dict[str, list[Judgement]]:
+    """By title: the main claim in every set-up, then the paper's others, then the controls."""
+    is_sorted = any(claim.set_up or claim.is_control for claim in claims)
+    found = defaultdict(list)
+    for claim in sorted(claims, key=_rank) if is_sorted else claims:
+        title = ("The main claim", "Claims", "Controls")[_rank(claim)] if is_sorted else "Claims"
+        found[f"{title} ({claim.set_up})" if claim.set_up and _rank(claim) else title].append(claim)
+    return found
+
+
+def _rank(claim: Judgement) -> int:
+    if claim.is_main or claim.repeats_main:
+        return 0
+    return 2 if claim.is_control else 1
 
 
 def cited(claim: Judgement) -> str:
@@ -37,10 +71,12 @@ def compared(claim: Judgement) -> str:
     """The systems, the condition and the two figures."""
     text = claim.evidence
     if claim.system:
-        systems = " against ".join(dict.fromkeys([claim.system, claim.other]))
-        text = f"{systems}, {claim.condition}: {text}"
+        text = f"{_systems(claim)}, {claim.condition}: {text}"
     if claim.collapsed:
         text += f". Every system has collapsed in {', '.join(claim.collapsed)}"
+    if claim.size and claim.relative:
+        effects = f"{claim.relative.value:+.0f}% against {claim.paper_relative:+.0f}%"
+        text += f". The size is {size(claim)}: {effects}"
     if claim.verdict != "inconclusive" or claim.set_aside:
         return text
     if claim.relative:
@@ -50,6 +86,12 @@ def compared(claim: Judgement) -> str:
             f". Still possible: {_signed(claim.difference.low)} to {_signed(claim.difference.high)}"
         )
     return text
+
+
+def _systems(claim: Judgement) -> str:
+    """A main claim is shown in several set-ups, so it names its own."""
+    systems = " against ".join(dict.fromkeys([claim.system, claim.other]))
+    return f"{systems} ({claim.set_up})" if claim.set_up and not _rank(claim) else systems
 
 
 def difference(effect: Effect | None) -> tuple[str, str]:
@@ -76,11 +118,15 @@ def sentence(claim: Judgement) -> str:
 
 
 def forest_plots(results: Results) -> Iterator[Figure]:
-    lines = []
-    for claim in results.claims:
-        if (ours := claim.relative) and not claim.set_aside:
-            effects = ours.value, ours.low, ours.high, claim.paper_relative
-            lines.append(ForestLine(claim.text, verdict(claim), *effects))
-    if lines:
-        x_label = "relative difference (%): the first system against the second"
-        yield Figure("claims", "Claims", [Panel("", x_label, "", forest=lines)])
+    """One for each group of claims. The first is `claims`, and the others go by their titles."""
+    names = iter(["claims"])
+    for title, claims in groups(results.claims).items():
+        lines = []
+        for claim in claims:
+            if (ours := claim.relative) and not claim.set_aside:
+                effects = ours.value, ours.low, ours.high, claim.paper_relative
+                lines.append(ForestLine(claim.text, verdict(claim), *effects, _systems(claim)))
+        if lines:
+            name = next(names, "-".join(re.findall(r"[\w']+", title.lower())).replace("'", ""))
+            x_label = "change from the second system to the first (%)"
+            yield Figure(name, title, [Panel("", x_label, "", forest=lines)])

@@ -7,7 +7,8 @@ from jinja2 import Environment, PackageLoader
 
 from asr.files import safe_name, write_file
 from asr.report.documents import comma_separated, full_legend, latex, markdown
-from asr.report.plots import against_snr, png
+from asr.report.plots import pdf, png
+from asr.report.snr import against_snr
 from asr.report.tables import claims_grid, grids, heading, primary_confusions, remarks
 from asr.report.verdicts import forest_plots
 from asr.scoring import Results, align_words
@@ -34,6 +35,7 @@ def write_reports(folder: Path) -> None:
     images = [png(figure, results.corpus) for figure in figures]
     for figure, image in zip(figures, images):
         write_file(folder / "figures" / f"{safe_name(figure.name)}.png", image)
+        write_file(folder / "figures" / f"{safe_name(figure.name)}.pdf", pdf(figure))
     examples = [
         (
             example,

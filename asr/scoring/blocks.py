@@ -11,11 +11,12 @@ MIN_SPEAKERS = 6
 
 @dataclass(frozen=True, eq=False)
 class Blocks:
-    """`of_item` has each utterance's block, and `folds` each block's fold."""
+    """`of_item` has each utterance's block. `folds` and `names` have each block's."""
 
     of_item: np.ndarray
     folds: np.ndarray
     are_speakers: bool = False
+    names: Sequence[str] = ()
 
     @classmethod
     def of(
@@ -24,10 +25,10 @@ class Blocks:
         folds = np.array([fold_of.get(key, 0) for key in ids])
         speakers = [speaker_of.get(key) for key in ids]
         if None in speakers or len(set(speakers)) < MIN_SPEAKERS:
-            return cls(np.arange(len(ids)), folds)
+            return cls(np.arange(len(ids)), folds, names=ids)
         pairs = [f"{fold} {speaker}" for fold, speaker in zip(folds, speakers)]
         _, firsts, of_item = np.unique(pairs, return_index=True, return_inverse=True)
-        return cls(of_item, folds[firsts], are_speakers=True)
+        return cls(of_item, folds[firsts], True, [speaker_of[ids[first]] for first in firsts])
 
     @classmethod
     def singly(cls, n_items: int) -> "Blocks":

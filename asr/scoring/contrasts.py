@@ -9,6 +9,8 @@ from asr.scoring.blocks import Blocks
 from asr.scoring.estimate import Estimate, Spread, estimate
 from asr.scoring.significance import SIGNIFICANCE, bootstrap_interval, paired_p, paired_variance_p
 
+_WIDEST_RATIO = 100.0  # an interval that has no end is cut off here
+
 
 class Contrast(NamedTuple):
     """`difference` is ours less theirs. It is provisional if `counts_training` is false."""
@@ -29,24 +31,58 @@ def rate_interval(errors: np.ndarray, lengths: np.ndarray, blocks: Blocks) -> tu
         return _interval_of_no_errors(int(lengths.sum()))
     if not blocks.are_speakers and blocks.n_folds == 1:
         return bootstrap_interval(errors, lengths)
-    return _rate(100 * errors[np.newaxis], lengths, blocks).rate_interval
+    return mean_rate(100 * errors[np.newaxis], lengths, blocks).rate_interval
 
 
 def compare_rates(
     ours: np.ndarray, theirs: np.ndarray, lengths: np.ndarray, blocks: Blocks
 ) -> Contrast:
     """Each side has amounts [seeds, utterances]. Equally many seeds are paired in order."""
-    our_rates = ours.sum(axis=1) / lengths.sum()
-    their_rates = theirs.sum(axis=1) / lengths.sum()
+    difference = _difference(ours, theirs, lengths, blocks)
     gaps = ours.mean(axis=0) - theirs.mean(axis=0)
-    if len(ours) == len(theirs):
-        difference = _rate(ours - theirs, lengths, blocks)
-    else:
-        difference = _rate(gaps[np.newaxis], lengths, blocks)
-        if not difference.by_folds:
-            difference = replace(difference, training=_unpaired(our_rates, their_rates))
     p = _cautious(paired_p(blocks.totals(gaps)), difference)
-    return Contrast(float(our_rates.mean()), float(their_rates.mean()), difference, p)
+    our_rate, their_rate = (float(_by_seed(side, lengths).mean()) for side in (ours, theirs))
+    return Contrast(our_rate, their_rate, difference, p)
+
+
+def ratio_interval(
+    ours: np.ndarray,
+    theirs: np.ndarray,
+    lengths: np.ndarray,
+    blocks: Blocks,
+    significance: float = SIGNIFICANCE,
+) -> tuple[float, float]:
+    """The ratios r for which ours do not differ from r times theirs (Fieller, 1954)."""
+
+    def is_possible(ratio: float) -> bool:
+        difference = _difference(ours, ratio * theirs, lengths, blocks)
+        return abs(difference.value) <= difference.half_width(significance)
+
+    def edge(inside: float, outside: float) -> float:
+        for _ in range(24):
+            middle = (inside + outside) / 2
+            inside, outside = (middle, outside) if is_possible(middle) else (inside, middle)
+        return round(inside, 5)
+
+    measured = float(_by_seed(ours, lengths).mean() / _by_seed(theirs, lengths).mean())
+    return edge(measured, min(measured, 0.0)), edge(measured, measured + _WIDEST_RATIO)
+
+
+def _by_seed(amounts: np.ndarray, lengths: np.ndarray) -> np.ndarray:
+    return amounts.sum(axis=1) / lengths.sum()
+
+
+def _difference(
+    ours: np.ndarray, theirs: np.ndarray, lengths: np.ndarray, blocks: Blocks
+) -> Estimate:
+    if len(ours) == len(theirs):
+        return mean_rate(ours - theirs, lengths, blocks)
+    gaps = ours.mean(axis=0) - theirs.mean(axis=0)
+    difference = mean_rate(gaps[np.newaxis], lengths, blocks)
+    if difference.by_folds:
+        return difference
+    training = _unpaired(_by_seed(ours, lengths), _by_seed(theirs, lengths))
+    return replace(difference, training=training)
 
 
 def compare_variances(
@@ -72,7 +108,8 @@ def _interval_of_no_errors(n_words: int) -> tuple[float, float]:
     return 0.0, 100 * (1 - (SIGNIFICANCE / 2) ** (1 / n_words))
 
 
-def _rate(amounts: np.ndarray, lengths: np.ndarray, blocks: Blocks) -> Estimate:
+def mean_rate(amounts: np.ndarray, lengths: np.ndarray, blocks: Blocks) -> Estimate:
+    """Of amounts [seeds, utterances]."""
     return estimate(lambda rates: rates[..., 0], amounts[np.newaxis], lengths, blocks)
 
 

@@ -42,6 +42,7 @@ class ForestLine:
     low: float
     high: float
     paper: float | None
+    compared: str = ""
 
 
 @dataclass(frozen=True)

@@ -16,6 +16,9 @@ from asr.scoring.errors import Score
 FORMAT = 1
 Metric = Literal["wer", "per", "accuracy", "cer"]  # only `asr score` gives the last
 Verdict = Literal["holds", "reversed", "inconclusive"]
+Size = Literal["", "same", "larger", "smaller", "opposite"]
+AS_PUBLISHED = "as published"
+WITH_HYBRID = "with today's hybrid"
 
 
 @dataclass(frozen=True)
@@ -95,6 +98,10 @@ class Judgement:
 
     `relative` is the `difference` in percent of the other's figure. `collapsed` names the
     conditions that were left out; if that leaves nothing to test, the claim is `set_aside`.
+
+    An effect that was not shown is `ruled_out` if it is surely under the margin. `p` is that of
+    the test which decided. `size` sets our effect beside the paper's: the `same` if our interval
+    holds that. `repeats_main` marks the main claim in another `set_up` than the paper's.
     """
 
     text: str
@@ -113,6 +120,18 @@ class Judgement:
     collapsed: list[str] = field(default_factory=list)
     set_aside: bool = False
     is_main: bool = False
+    ruled_out: bool = False
+    size: Size = ""
+    set_up: str = ""
+    is_control: bool = False
+    repeats_main: bool = False
+
+    @property
+    def family(self) -> tuple[str, bool] | None:
+        """The claims that Holm's adjustment counts together. A main claim stands alone."""
+        if self.set_aside or self.is_main or self.repeats_main:
+            return None
+        return self.set_up, self.is_control
 
 
 @dataclass(frozen=True)
@@ -132,6 +151,7 @@ class Listing:
     title: str
     header: list[str]
     rows: list[list[str | int | float]]
+    name: str = ""
 
 
 @dataclass

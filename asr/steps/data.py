@@ -11,7 +11,14 @@ from asr.cache import Cache, Results, Step
 from asr.cache.file_digests import FileDigests
 from asr.corpus.audio import Audio, AudioInfo, AudioSource
 from asr.corpus.folds import fold_of
-from asr.corpus.model import Corpus, GeneratingReader, Reader, Reading, Utterance
+from asr.corpus.model import (
+    Corpus,
+    GeneratingReader,
+    Reader,
+    Reading,
+    Utterance,
+    observed_pronunciations,
+)
 from asr.corpus.words import Case
 from asr.errors import AsrError, some
 from asr.frontend import Condition
@@ -170,6 +177,9 @@ class Data:
     @lazy
     def speech(self) -> dict[str, Speech]:
         """Each split, for steps to take."""
+        return self._speech()
+
+    def _speech(self) -> dict[str, Speech]:
         return {
             split: Speech(
                 split, listed, self.info, self.rate, self.digests[split], self._recordings
@@ -195,11 +205,14 @@ class Data:
         return float(np.median(list(map(bandwidth_hz, audios))))
 
 
-class FoldData(Data):
-    """The same recordings, split as one fold of a cross-validation has them."""
+class Resplit(Data):
+    """The same recordings in other splits, such as one fold of a cross-validation has.
 
-    def __init__(self, whole: Data, n_folds: int, number: int, with_test: bool) -> None:
-        self.corpus = fold_of(whole.corpus, n_folds, number, with_test)
+    With `is_for_choosing`, its test split is made of training speakers.
+    """
+
+    def __init__(self, whole: Data, corpus: Corpus, is_for_choosing: bool = False) -> None:
+        self.corpus = corpus
         self.reading = whole.reading
         self.problems = whole.problems
         self.info = whole.info
@@ -207,7 +220,32 @@ class FoldData(Data):
         self._file_digests = whole._file_digests
         self._recordings = whole._recordings
         self._whole = whole
+        self._is_for_choosing = is_for_choosing
 
     @property
     def whole(self) -> Data:
         return self._whole
+
+    @lazy
+    def speech(self) -> dict[str, Speech]:
+        speech = self._speech()
+        if self._is_for_choosing:  # under another name, it does not hear a noise's test half
+            speech["test"] = replace(speech["test"], split="held-out")
+        return speech
+
+
+def resplit(
+    whole: Data, n_folds: int | None, fold: int | None, with_test: bool, minutes: float | None
+) -> Data:
+    """One fold of the corpus, if one is named, with at most about `minutes` of training speech."""
+    corpus = whole.corpus
+    is_folded = n_folds is not None and fold is not None
+    if n_folds is not None and fold is not None:
+        corpus = fold_of(corpus, n_folds, fold, with_test)
+    if minutes is not None:
+        kept = Resplit(whole, corpus).speech["train"].share(corpus.train, minutes)
+        note = f"Training uses evenly spaced utterances of at most about {minutes:g} minutes."
+        corpus = replace(corpus, train=kept, notes=[*corpus.notes, note])
+        if corpus.observes_lexicon:
+            corpus = replace(corpus, lexicon=observed_pronunciations(kept))
+    return Resplit(whole, corpus, is_for_choosing=is_folded and not with_test)

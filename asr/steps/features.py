@@ -1,10 +1,12 @@
 """Features on disk, for training to read an utterance at a time."""
 
 import zlib
-from collections.abc import Iterator
+from collections import Counter
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -16,9 +18,12 @@ from asr.errors import AsrError
 from asr.files import read_json, write_json
 from asr.frontend import Condition, Frames, FrontEnd
 from asr.parallel import parallel_map
+from asr.settings import fingerprint
 from asr.steps.speech import Speech
 
 _TIME, _LOG_ENERGY, _VALUES = 0, 1, slice(2, None)  # the stored columns
+_MOST_SHARED_BYTES = 600e6
+Items = list[tuple[str, np.ndarray]]  # a speaker's utterances and their copies, as they are stored
 
 
 class Features:
@@ -39,6 +44,24 @@ class Features:
         return self.frames(self._items[utterance.id])
 
 
+class _SharedSpeakers:
+    """Keeps the features of the speakers who are `wanted` more than once, while they fit."""
+
+    def __init__(self, wanted: Iterable[Hashable]) -> None:
+        self._uses = Counter(wanted)
+        self._kept: dict[Hashable, Items] = {}
+        self._n_bytes = 0
+
+    def get(self, key: Hashable, make: Callable[[], Items]) -> Items:
+        if key in self._kept:
+            return self._kept[key]
+        items = make()
+        if self._uses[key] > 1 and self._n_bytes < _MOST_SHARED_BYTES:
+            self._kept[key] = items
+            self._n_bytes += sum(matrix.nbytes for _, matrix in items)
+        return items
+
+
 @dataclass(frozen=True, eq=False)
 class ExtractFeatures(Step[Features]):
     """One split through one front end: each utterance, and its augmented copies.
@@ -54,15 +77,35 @@ class ExtractFeatures(Step[Features]):
     augment: tuple[Any, ...] = ()
     sources: tuple[Any, ...] = ()
 
+    def shares_work_by(self) -> Hashable:
+        return fingerprint(self.front_end, self.condition, self.augment, self.sources)
+
+    @classmethod
+    def build_together(cls, folders: Mapping[Self, Path], cache: Results) -> None:
+        """The folds of a corpus have the same speakers, whose features are then made once."""
+        shared = _SharedSpeakers(key for step in folders for key in step._speakers)
+        for step, folder in folders.items():
+            step._write(folder, shared)
+
     def build(self, folder: Path, cache: Results) -> None:
+        self.build_together({self: folder}, cache)
+
+    @property
+    def _speakers(self) -> list[Hashable]:
+        return [self.speech.identity(group, self.condition) for group in self.speech.groups]
+
+    def _write(self, folder: Path, shared: "_SharedSpeakers") -> None:
         ids = []
 
+        def speaker(group: list[Utterance]) -> Items:
+            key = self.speech.identity(group, self.condition)
+            return shared.get(key, partial(self._speaker, group))
+
         def matrices() -> Iterator[np.ndarray]:
-            label = f"{self.speech.split} features"
-            for items in parallel_map(self._speaker, self.speech.groups, label):
-                for key, frames in items:
+            for items in parallel_map(speaker, self.speech.groups, f"{self.speech.split} features"):
+                for key, matrix in items:
                     ids.append(key)
-                    yield np.column_stack([frames.times_s, frames.log_energy, frames.values])
+                    yield matrix
 
         write_ragged(folder / "frames", matrices())
         write_json(folder / "index.json", {"ids": ids})
@@ -70,14 +113,17 @@ class ExtractFeatures(Step[Features]):
     def load(self, folder: Path) -> Features:
         return Features(folder)
 
-    def _speaker(self, group: list[Utterance]) -> list[tuple[str, Frames]]:
+    def _speaker(self, group: list[Utterance]) -> Items:
         versions = list(map(self._versions, group))
         if len(set(map(len, versions))) > 1:
             raise AsrError("an augment stage must return as many copies of every utterance.")
         ids = [utterance.id for utterance in group]
-        items: list[tuple[str, Frames]] = []
+        items: Items = []
         for audios in zip(*versions):  # each copy of a speaker is normalised as one of its own
-            items += zip(ids, self.front_end.together(audios))
+            for key, frames in zip(ids, self.front_end.together(audios)):
+                items.append(
+                    (key, np.column_stack([frames.times_s, frames.log_energy, frames.values]))
+                )
         return items
 
     def _versions(self, utterance: Utterance) -> list[Audio]:

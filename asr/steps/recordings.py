@@ -3,6 +3,8 @@
 from dataclasses import replace
 
 from asr.corpus.audio import Audio, AudioSource
+from asr.corpus.model import Utterance
+from asr.frontend import Condition
 
 MOST_KEPT_BYTES = 200e6  # AN4 fits
 _SAMPLE_BYTES = 4
@@ -15,11 +17,27 @@ class Recordings:
         self._rate = rate
         self._all_fit = duration_s * rate * _SAMPLE_BYTES <= MOST_KEPT_BYTES
         self._kept: dict[AudioSource, Audio] = {}
+        self._kept_in_training: dict[tuple[str, AudioSource], tuple[Condition, Audio]] = {}
 
     def read(self, source: AudioSource) -> Audio:
         if not self._all_fit:
             return source.examine(self._rate).audio
         if source not in self._kept:
             self._kept[source] = source.examine(self._rate).audio
-        audio = self._kept[source]
-        return replace(audio, samples=audio.samples.copy())  # a stage may write to its input
+        return _copied(self._kept[source])
+
+    def heard(self, utterance: Utterance, condition: Condition, training: bool) -> Audio:
+        """Many front ends train in one condition, so the latest such audio is kept too."""
+        if not (training and condition.distortions and self._all_fit):
+            return condition(self.read(utterance.audio), utterance.id, training)
+        key = utterance.id, utterance.audio
+        kept = self._kept_in_training.get(key)
+        if kept is None or kept[0] != condition:
+            kept = condition, condition(self.read(utterance.audio), utterance.id, training)
+            self._kept_in_training[key] = kept
+        return _copied(kept[1])
+
+
+def _copied(audio: Audio) -> Audio:
+    """A stage may write to its input."""
+    return replace(audio, samples=audio.samples.copy())

@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 from typing import TypeVar
 
@@ -53,11 +53,19 @@ class Speech(Keyed):
         total_s = max(self.duration_s(self.utterances), 1e-9)
         return evenly(items, math.ceil(len(items) * minutes * 60 / total_s))
 
-    def audio(self, utterance: Utterance, condition: Condition) -> Audio:
+    @property
+    def _hears_training_noise(self) -> bool:
         """Only the test set hears the test half of a noise recording."""
+        return self.split != "test"
+
+    def identity(self, group: Sequence[Utterance], condition: Condition) -> Hashable:
+        """Within one process, it is equal for any splits in which the group sounds the same."""
+        half = self._hears_training_noise if condition.distortions else None
+        return self.rate, half, tuple((utterance.id, utterance.audio) for utterance in group)
+
+    def audio(self, utterance: Utterance, condition: Condition) -> Audio:
         try:
-            audio = self.recordings.read(utterance.audio)
-            return condition(audio, utterance.id, training=self.split != "test")
+            return self.recordings.heard(utterance, condition, self._hears_training_noise)
         except AsrError as error:
             raise AsrError(located(error, utterance)) from error
 

@@ -2,17 +2,28 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from asr.acoustic import Expert, Hardware, MlpSettings, TrainSettings, initial_expert, train_expert
+from asr.acoustic import (
+    AnyExpert,
+    Estimator,
+    Hardware,
+    MlpSettings,
+    TrainSettings,
+    fit_expert,
+    initial_expert,
+    train_expert,
+)
 from asr.cache import JsonStep, Results
 from asr.corpus.model import Segment, Utterance
 from asr.errors import AsrError
 from asr.frontend import Condition, FrontEnd
 from asr.hmm import Topology
 from asr.hmm.alignment import phone_segments
+from asr.settings import fingerprint
 from asr.steps.alignment import Align
 from asr.steps.speech import Speech
 
@@ -57,15 +68,26 @@ class Vowels:
         return [phone for phone in phones if phone.label.lower() in _ARPABET_VOWELS]
 
     def tokens(self, front_end: FrontEnd, condition: Condition, cache: Results) -> list[Token]:
+        hearing = fingerprint(front_end, condition, self.are_marked, self.alignments)
         tokens = []
         for group in self.speech.groups:
-            audios = self.speech.audios(group, condition)
-            for utterance, frames in zip(group, front_end.together(audios)):
-                for number, vowel in enumerate(self.segments(utterance, cache)):
-                    middle_s = (vowel.start_s + vowel.end_s) / 2
-                    nearest = np.argsort(np.abs(frames.times_s - middle_s))[:1]
-                    key = f"{utterance.id}-{number}"
-                    tokens.append(Token(key, vowel.label, frames.values[nearest]))
+            # Every fold has the same speakers, so a speaker's tokens are made once.
+            key = f"vowels {hearing} {self.speech.identity(group, condition)}"
+            tokens += cache.once(key, partial(self._tokens, group, front_end, condition, cache))
+        return tokens
+
+    def _tokens(
+        self, group: list[Utterance], front_end: FrontEnd, condition: Condition, cache: Results
+    ) -> list[Token]:
+        tokens = []
+        audios = self.speech.audios(group, condition)
+        for utterance, frames in zip(group, front_end.together(audios)):
+            for number, vowel in enumerate(self.segments(utterance, cache)):
+                middle_s = (vowel.start_s + vowel.end_s) / 2
+                nearest = np.argsort(np.abs(frames.times_s - middle_s))[:1]
+                tokens.append(
+                    Token(f"{utterance.id}-{number}", vowel.label, frames.values[nearest])
+                )
         return tokens
 
 
@@ -73,7 +95,7 @@ class Vowels:
 class ClassifyVowels(JsonStep[list[list[tuple[str, str, str]]]]):
     """For each condition, each token's id, its vowel and the one chosen.
 
-    The condition None tests on the training tokens.
+    The condition None tests on the training tokens. The classifier is an MLP, or the `estimator`.
     """
 
     kind = "study"
@@ -86,6 +108,7 @@ class ClassifyVowels(JsonStep[list[list[tuple[str, str, str]]]]):
     columns: tuple[int, ...]
     seed: int
     hardware: Hardware
+    estimator: Estimator | None = None
 
     def compute(self, cache: Results) -> list[list[tuple[str, str, str]]]:
         training = []
@@ -106,9 +129,13 @@ class ClassifyVowels(JsonStep[list[list[tuple[str, str, str]]]]):
             answers.append(_answers(classifier, names, tokens))
         return answers
 
-    def _train(self, tokens: list[Token], names: list[str]) -> Expert:
+    def _train(self, tokens: list[Token], names: list[str]) -> AnyExpert:
         labels = np.array([names.index(token.vowel) for token in tokens if len(token.frame)])
         examples = [(_frames(tokens), labels)]
+        if self.estimator:
+            return fit_expert(
+                self.estimator, examples, self.columns, len(names), self.hardware, self.seed
+            )
         expert = initial_expert(examples, self.columns, len(names), _MLP, self.seed)
         n_frames = _PASSES * len(labels)
         expert, _ = train_expert(
@@ -122,7 +149,7 @@ def _frames(tokens: list[Token]) -> np.ndarray:
 
 
 def _answers(
-    classifier: Expert, names: list[str], tokens: list[Token]
+    classifier: AnyExpert, names: list[str], tokens: list[Token]
 ) -> list[tuple[str, str, str]]:
     chosen = iter(classifier(_frames(tokens)).argmax(axis=1))
     return [(t.id, t.vowel, names[next(chosen)] if len(t.frame) else "") for t in tokens]

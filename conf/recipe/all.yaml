@@ -1,3 +1,8 @@
+# @package _global_
 # Every paper, each in a subfolder.
-_target_: asr.experiment.recipe.Suite
-names: [multistream, time_shift, vfr, channel, signal_modeling]
+defaults:
+  - /defaults/Suite@recipe
+  - _self_
+recipe:
+  names: [multistream, time_shift, vfr, channel, signal_modeling]
+folds: ${if_main_only:folds,null}

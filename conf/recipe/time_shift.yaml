@@ -6,3 +6,4 @@ defaults:
   - _self_
   - override /features: mfcc
   - override /streams: single
+sample_rate: 8000

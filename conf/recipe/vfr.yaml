@@ -6,6 +6,7 @@ defaults:
   - _self_
   - override /features: mfcc
   - override /streams: single
+sample_rate: 8000
 features:
   order: 10
   energy: log_energy

@@ -3,4 +3,7 @@
 # experts give way to any experiment, which brings settings of its own.
 defaults:
   - optional recipe_experts: with_${experiment}
+  - _self_
   - override /hmm: triphone
+folds: ${if_main_only:folds,null}
+seeds: ${if_main_only:seeds,1}

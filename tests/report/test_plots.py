@@ -1,6 +1,7 @@
 from matplotlib.figure import Figure as Canvas
 
-from asr.report.plots import against_snr, png
+from asr.report.plots import png
+from asr.report.snr import against_snr
 from asr.scoring import Results, Row
 
 

@@ -1,36 +1,38 @@
 """Which frames a variable frame rate keeps, and how many."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from asr.cache import JsonStep, Results
 from asr.experiment.recipe import Findings, Setup
 from asr.experiment.studies.inspection import spectrogram
 from asr.experiment.system import System
-from asr.frontend import Condition, FrontEnd
-from asr.scoring.exhibits import Figure, Panel
+from asr.frontend import Condition, FrontEnd, VariableFrameRate
+from asr.scoring.exhibits import Figure, Panel, Series
 from asr.scoring.results import Listing
 from asr.steps.speech import Speech
 
 
-def kept_frames(systems: dict[Setup, System]) -> Findings:
-    """Each system's frames, ruled on the spectrogram of a short test utterance."""
+def kept_frames(name: str, title: str, systems: dict[Setup, System]) -> Findings:
+    """A short test utterance, and under it each selector's measure and the frames that it keeps."""
     first = next(iter(systems.values()))
-    utterances = first.data.corpus.splits[first.config.evaluate_on]
+    utterances = first.data.corpus.splits[first.config.scored_split]
     chosen = min(utterances, key=lambda u: abs(first.data.info[u.id].duration_s - 1.3))
-    audio = first.data.audio(chosen, Condition())
-    panels = [
-        Panel(
-            setup.name,
-            "time (s)",
-            "kHz",
-            image=spectrogram(audio),
-            marks=system.training.front_end(audio).times_s.tolist(),
+    audio = first.data.audio(chosen, first.training.condition)
+    panels = [Panel("", "time (s)", "frequency (kHz)", image=spectrogram(audio))]
+    for setup, system in systems.items():
+        front_end = system.training.front_end
+        place, selector = next(
+            (place, stage)
+            for place, stage in enumerate(front_end.stages)
+            if isinstance(stage, VariableFrameRate)
         )
-        for setup, system in systems.items()
-    ]
-    title = f'Figures 1 and 2: the frames kept in "{" ".join(chosen.words)}"'
-    return Findings([Figure("figures1-2", title, panels)])
+        frames = replace(front_end, stages=front_end.stages[:place])(audio)
+        levels = selector.levels(frames).round(3).tolist() if len(frames) else []
+        curve = Series("", frames.times_s.tolist(), levels, "curve")
+        kept_s = front_end(audio).times_s.tolist()
+        panels.append(Panel(setup.name, "time (s)", "change / threshold", [curve], marks=kept_s))
+    return Findings([Figure(name, f'{title}, in "{" ".join(chosen.words)}"', panels)])
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,10 +61,11 @@ def frame_counts(
     """The threshold is frozen after training, so each condition reaches a rate of its own."""
     rows: list[list[str | int | float]] = []
     for setup, system in systems.items():
-        speech = system.data.speech[system.config.evaluate_on]
+        speech = system.data.speech[system.config.scored_split]
         for condition in map(Condition.parse, conditions[setup]):
             rate = system.cache.get(CountFrames(speech, system.training.front_end, condition))
             shift_ms = 1000 / max(rate, 1e-9)
             rows.append([setup.name, condition.name, round(rate, 1), round(shift_ms, 1)])
     header = ["system", "condition", "frames a second", "mean shift (ms)"]
-    return Findings(listings=[Listing("Frames decoded for each second of speech", header, rows)])
+    title = "Frames decoded for each second of speech"
+    return Findings(listings=[Listing(title, header, rows, "frames")])

@@ -53,7 +53,7 @@ def spectrogram(audio: Audio) -> Image:
 
 def worst_utterances(system: System, name: str, condition: Condition | None = None) -> Exhibits:
     condition = condition or Condition()
-    split = system.config.evaluate_on
+    split = system.config.scored_split
     decoding = system.decoding(name, condition, split)
     step = InspectWorst(name, decoding, Texts(system.references(split)), system.folding)
     return Exhibits(examples=system.cache.get(step), examples_of=f"{name}, {condition.name}")

@@ -18,16 +18,16 @@ _UTTERANCES = 40
 
 def in_band_snrs(conditions: Sequence[str], systems: dict[Setup, System]) -> Findings:
     system = next(iter(systems.values()))
-    speech = system.data.speech[system.config.evaluate_on]
+    speech = system.data.speech[system.config.scored_split]
     utterances = evenly(speech.utterances, _UTTERANCES)
-    clean = speech.audios(utterances, Condition())
+    clean = speech.audios(utterances, system.training.condition)
     rows: list[list[str | int | float]] = []
     for condition in map(Condition.parse, conditions):
         pairs = zip(clean, speech.audios(utterances, condition))
         snrs = [in_band_snr_db(audio, noisy) for audio, noisy in pairs if audio.samples.any()]
         rows.append([condition.name, round(float(np.median(snrs)), 1)])
     title = "The signal-to-noise ratio within 300-3,400 Hz"
-    return Findings(listings=[Listing(title, ["condition", "median SNR (dB)"], rows)])
+    return Findings(listings=[Listing(title, ["condition", "median SNR (dB)"], rows, "snr")])
 
 
 def in_band_snr_db(clean: Audio, noisy: Audio) -> float:

@@ -46,7 +46,7 @@ def _one_sample_later(audio: Audio) -> Audio:
 def _in_full_precision(recognizer: Recognizer) -> Recognizer:
     """Rounding to bf16 moves a score by more than the shift does."""
     experts = {
-        name: replace(expert, hardware=replace(expert.hardware, precision="fp32"))
+        name: expert.on(replace(expert.hardware, precision="fp32"))
         for name, expert in recognizer.experts.items()
     }
     return replace(recognizer, experts=experts)
@@ -61,12 +61,13 @@ class ScoreWords(JsonStep[dict[str, list[WordScore]]]):
     model: Model
     speech: Speech
     dictionary: Dictionary
+    condition: Condition
 
     def compute(self, cache: Results) -> Any:
         recognizer = _in_full_precision(self.model.recognizer(cache))
         found = {}
         for utterance in self.speech.utterances:
-            audio = self.speech.audio(utterance, Condition())
+            audio = self.speech.audio(utterance, self.condition)
             before = self._scores(recognizer, audio, utterance.words)
             after = self._scores(recognizer, _one_sample_later(audio), utterance.words)
             found[utterance.id] = list(zip(utterance.words, before, after))
@@ -94,24 +95,24 @@ class ScoreWords(JsonStep[dict[str, list[WordScore]]]):
 
 
 def _word_scores(system: System) -> dict[str, list[WordScore]]:
-    split = system.config.evaluate_on
+    split = system.config.scored_split
     dictionary = system.training.aligner.dictionary(split)
-    step = ScoreWords(system.model(system.primary), system.data.speech[split], dictionary)
-    return system.cache.get(step)
+    model = system.model(system.primary)
+    speech = system.data.speech[split]
+    return system.cache.get(ScoreWords(model, speech, dictionary, system.training.condition))
 
 
 def score_changes(systems: dict[Setup, System]) -> Findings:
-    """Table 1 for the first system, and a histogram (Figures 3-5) for each of the others."""
+    """Table 1 for the first system, and a histogram (Figures 3-5) for each."""
     scores = {setup: _word_scores(system) for setup, system in systems.items()}
-    first, *others = scores
-    findings = Findings(listings=[_longest_utterance(scores[first])])
+    findings = Findings(listings=[_longest_utterance(next(iter(scores.values())))])
     changes = {}
-    for setup in others:
+    for setup in scores:
         by_utterance = [[word.change for word in words] for words in scores[setup].values()]
         findings.measures[setup, SCORE_CHANGE] = np.array([np.mean(c or 0) for c in by_utterance])
         changes[setup] = np.concatenate(by_utterance)
     top = max(float(np.percentile(np.concatenate(list(changes.values())), 98)), 1e-3)
-    for number, setup in enumerate(others, 3):
+    for number, setup in enumerate(scores, 3):
         title = f"Figure {number}: score changes, {setup.name}"
         panel = _histogram(setup.name, changes[setup], top)
         findings.figures.append(Figure(f"figure{number}", title, [panel]))
@@ -125,14 +126,14 @@ def _longest_utterance(scores: dict[str, list[WordScore]]) -> Listing:
         percent = 100 * word.change / max(abs(word.before), 1e-9)
         rows.append([word.word, round(word.before, 2), round(word.after, 2), round(percent, 2)])
     title = f"Table 1: word scores before and after dropping one sample of {key}"
-    return Listing(title, ["word", "before", "after", "change (%)"], rows)
+    return Listing(title, ["word", "unshifted", "shifted", "change (%)"], rows, "table1")
 
 
-def _histogram(title: str, changes: np.ndarray, top: float) -> Panel:
+def _histogram(label: str, changes: np.ndarray, top: float) -> Panel:
     counts, edges = np.histogram(np.minimum(changes, top), np.linspace(0, top, 31))
-    series = Series("", edges.tolist(), counts.astype(float).tolist(), "histogram")
-    x_label = "change in a word's score (nats; the last bin holds the rest)"
-    return Panel(title, x_label, "words", [series])
+    series = Series(label, edges.tolist(), counts.astype(float).tolist(), "histogram")
+    x_label = "change in a word's score (nats; larger ones in the last bin)"
+    return Panel("", x_label, "words", [series])
 
 
 def log_mel_changes(systems: dict[Setup, System]) -> Findings:
@@ -141,7 +142,7 @@ def log_mel_changes(systems: dict[Setup, System]) -> Findings:
     It is measured over all bands, and in the lowest, where the paper places the harm.
     """
     ((setup, system),) = systems.items()
-    speech = system.data.speech[system.config.evaluate_on]
+    speech = system.data.speech[system.config.scored_split]
     findings = Findings()
     shown: dict[str, np.ndarray] = {}
     by_band = []
@@ -149,7 +150,7 @@ def log_mel_changes(systems: dict[Setup, System]) -> Findings:
         bank = Fbank(preemphasis=coefficient, spectrum="magnitude")
         means = []
         for utterance in speech.utterances:
-            change = _percent_change(bank, speech.audio(utterance, Condition()))
+            change = _percent_change(bank, speech.audio(utterance, system.training.condition))
             means.append(change.sum(axis=0) / max(len(change), 1))
             if change.size:
                 shown.setdefault(name, change)

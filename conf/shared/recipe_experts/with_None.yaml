@@ -11,6 +11,9 @@ train:
   epochs: 3
   min_updates: 600
   learning_rate: 0.006
+  shard_size: 512  # cores take whole experts, so a batch need not be split
+align:
+  minutes: 12
 decoder:
   beam: 25  # as accurate as the default there, in noise too, and over twice as fast
 tune:

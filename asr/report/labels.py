@@ -1,0 +1,44 @@
+"""Test conditions in words, for the tables and figures of a paper."""
+
+import re
+from collections.abc import Sequence
+
+_LINE = "simulated_telephone"
+_NOISES = {"volvo": "car", "factory1": "factory", "recorded_white": "white"}
+_FORMS = {
+    r"shift:(.+)": r"shift of \1 ms",
+    r"gain:(.+)": r"gain of \1 dB",
+    r"ir:(.+?)_*": r"microphone \1",
+    _LINE: "simulated line",
+    "train": "training set",
+}
+
+
+def in_words(condition: str) -> str:
+    """As `simulated line + car noise, 12 dB` for `simulated_telephone+volvo@12`."""
+    return " + ".join(map(_part_in_words, condition.split("+")))
+
+
+def noise_in_words(noise: str) -> str:
+    return f"{_NOISES.get(noise, noise).replace('_', ' ')} noise"
+
+
+def _part_in_words(part: str) -> str:
+    noise, is_noisy, snr_db = part.rpartition("@")
+    if is_noisy:
+        return f"{noise_in_words(noise)}, {snr_db} dB"
+    for pattern, words in _FORMS.items():
+        if match := re.fullmatch(pattern, part):
+            return match.expand(words)
+    return part
+
+
+def headings(conditions: Sequence[str]) -> tuple[list[str], str]:
+    """A label for each of a table's conditions, and a sentence on what they all share."""
+    shared = ""
+    if len(conditions) > 1 and all(each.split("+")[0] == _LINE for each in conditions):
+        shared = "All the speech passes a simulated telephone line."
+        conditions = [each.partition("+")[2] or "clean" for each in conditions]
+    if any(each.startswith("shift:") for each in conditions):
+        conditions = ["shift:0" if each == "clean" else each for each in conditions]
+    return list(map(in_words, conditions)), shared
