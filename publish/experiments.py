@@ -34,7 +34,8 @@ _MAIN = "recipe.main_only=true"
 _AS_PUBLISHED = f"{_MAIN} 'recipe.setups=[published]'"
 _SENTENCES = (
     "corpus=mini_librispeech train_minutes=60 decoder.grammar=phone_loop lm.order=2 "
-    "tune.max_frames=30000 folds=null seeds=4"
+    "decoder.max_active=80 'tune.word_penalties=[-6,-4,-2,0,2,4,6]' "
+    "'tune.lm_weights=[0.5,1,1.5,2,3,4]' tune.max_frames=20000 folds=null seeds=4"
 )
 _MAIN_TABLES = {
     "multistream": ("table2",),

@@ -5,5 +5,7 @@ defaults:
   - _self_
 align:
   refine: 2
+hmm:
+  min_state_frames: 250  # a mixture learns from its own state alone, so it needs more
 combine:
   prior_scale: 1  # dividing out the whole prior leaves the likelihoods

@@ -31,3 +31,26 @@ def test_a_shortcut_gives_what_hydra_gives(extra):
 def test_a_key_that_is_not_there_is_still_refused():
     with pytest.raises(AsrError, match=r"Could not override 'train\.epoch'"):
         compose("train.epoch=3")
+
+
+@pytest.mark.parametrize(
+    "users",
+    [
+        ["experiment=mini_librispeech"],
+        ["network=tdnn", "network.width=32"],
+        ["+network._target_=asr.acoustic.Tdnn", "+network.width=32"],
+    ],
+)
+def test_a_replaced_part_takes_its_keys_with_it(users):
+    with initialize_config_module("asr.conf", version_base="1.3"):
+        composer = Composer("config")
+        gmm = composer(users, ["network=gmm", "network.gaussians=2"]).network
+        assert gmm == composed_values(["network=gmm", "network.gaussians=2"])["network"]
+        assert not composer(users, ["network=mlp"]).get("network")
+        assert composer(users, []).network._target_ == "asr.acoustic.Tdnn"
+
+
+def test_a_key_that_the_new_part_has_too_is_kept():
+    with initialize_config_module("asr.conf", version_base="1.3"):
+        config = Composer("config")(["features.hop_ms=8"], ["features=wavelet_cepstra"])
+    assert config.features.hop_ms == 8

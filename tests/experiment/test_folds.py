@@ -1,8 +1,9 @@
 from collections import Counter
 from dataclasses import replace
 
+import numpy as np
 import pytest
-from helpers import SMALL, composed, results
+from helpers import SMALL, composed, results, wired
 
 import asr as package
 from asr import AsrError
@@ -48,6 +49,39 @@ def test_on_dev_the_corpus_own_test_set_stays_unseen(speech):
     (replicate,) = replicates(Workspace(Cache(default_cache_dir())), config)
     for system in replicate.systems:
         assert {u.id for u in system.data.utterances} == {u.id for u in speech.train + speech.dev}
+
+
+def test_on_dev_the_held_out_folds_are_scored_in_the_training_half_of_a_noise(speech, tmp_path):
+    config = composed([*SMALL, "folds=2", "evaluate_on=dev"])
+    (replicate,) = replicates(Workspace(Cache(default_cache_dir())), config)
+    tested = replicate.tested([replicate.first.primary], Condition())[replicate.first.primary]
+    assert tested.refs.keys() == {u.id for u in speech.train + speech.dev}
+
+    noisy = Condition.parse(f"{speech.train[0].audio.location}@0")
+    utterance = replicate.first.data.corpus.test[0]
+    clean = replicate.first.data.audio(utterance, Condition())
+    heard = replicate.first.data.audio(utterance, noisy).samples
+    assert np.array_equal(heard, noisy(clean, utterance.id, training=True).samples)
+    assert not np.array_equal(heard, noisy(clean, utterance.id, training=False).samples)
+
+
+def test_folds_built_together_have_the_features_that_each_has_alone(tmp_path):
+    config = composed([*SMALL, "folds=3", "train_condition=white@10", "normalize=speaker"])
+    caches = Cache(tmp_path / "together"), Cache(tmp_path / "alone")
+    (replicate,) = replicates(Workspace(Cache(default_cache_dir())), config)
+    steps = [s.training.features(split) for s in replicate.systems for split in ("train", "test")]
+    caches[0].build(steps)
+    for step in steps:
+        together, alone = ((cache.folder(step) / "frames.f32").read_bytes() for cache in caches)
+        assert together == alone
+
+
+def test_train_minutes_limits_only_the_training_set():
+    whole = wired(*SMALL).data
+    total_s = whole.speech["train"].duration_s(whole.corpus.train)
+    half = wired(*SMALL, f"train_minutes={total_s / 120}").data
+    assert half.speech["train"].duration_s(half.corpus.train) == pytest.approx(total_s / 2, rel=0.2)
+    assert (half.corpus.dev, half.corpus.test) == (whole.corpus.dev, whole.corpus.test)
 
 
 def test_unknown_speakers_are_warned_of_and_too_few_are_refused():

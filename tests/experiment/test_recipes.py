@@ -16,11 +16,17 @@ from asr.frontend import Condition
 from asr.scoring import Results, score
 from asr.scoring.blocks import Blocks
 
+
+def published(*numbers):
+    return {f"published-figure{number}" for number in numbers}
+
+
 FIGURES = {
     "multistream": {"snr"},
-    "time_shift": {f"figure{k}" for k in range(1, 6)},
-    "vfr": {"figures1-2", "figure3", "figure4", "figures5-6"},
-    "channel": {"alpha-phones", "alpha-words", "figures8-9"},
+    "time_shift": {*published(1, 2, 3, 4, 5), *(f"figure{k}" for k in range(1, 6))},
+    "vfr": {*published(1, 2, 3, 4, 5, 6), "figures1-2", "figure3", "figure4", "figures5-6"},
+    # The channel paper's Figure 2 needs a microphone's impulse response.
+    "channel": {*published(1, 3, 4, 5, 6, 7, 8, 9), "alpha-phones", "alpha-words", "figures8-9"},
     "signal_modeling": {"table1"},
 }
 
@@ -80,13 +86,15 @@ def test_each_recipe_runs_on_the_tiny_corpus(asr, tmp_path, name):
     printed = asr("reproduce", name, "experiment=tiny", *fewer, "hydra.run.dir=run").out
     stored = results(tmp_path / "run")
     assert max(map(len, printed.splitlines())) <= 80
-    assert {path.stem for path in (tmp_path / "run/figures").iterdir()} >= FIGURES[name]
+    for kind in ("png", "pdf"):
+        assert {path.stem for path in tmp_path.glob(f"run/figures/*.{kind}")} >= FIGURES[name]
     assert (tmp_path / "run/figures/claims.png").exists()
     assert {row["table"] for row in stored["rows"]} == {table["name"] for table in stored["tables"]}
     assert len({row["hyp"] for row in stored["rows"]}) == len(stored["rows"])
     assert len(stored["claims"]) >= 8
     for claim in stored["claims"]:
         outcome = "set aside" if claim["set_aside"] else claim["verdict"]
+        outcome = "ruled out" if claim["ruled_out"] else outcome
         assert f"{outcome} {claim['text']} ({claim['section']})" in " ".join(printed.split())
         assert 0 < claim["p"] <= 1
     assert_the_numbers_follow_from_the_plan_and_the_files(plan_of(name, *fewer), tmp_path / "run")
@@ -147,7 +155,7 @@ def test_verdicts_on_variation():
     assert judge(Claim("", steady, "steadier", shaky), errors, {}).verdict == "holds"
     assert judge(Claim("", shaky, "steadier", steady), errors, {}).verdict == "reversed"
     assert [judge(Claim("", c, "differ"), errors, {}).verdict for c in (steady, shaky)] == [
-        "inconclusive",
+        "reversed",
         "holds",
     ]
 

@@ -29,8 +29,8 @@ def test_a_verdict_names_what_it_compares_in_the_order_of_its_sentence():
     found = judged({"white@3": [3, 4] * 10}, {"white@3": [2] * 20}, "not_higher")
     assert found.verdict == "reversed"
     assert sentence(found) == (
-        "Text (§2). new against old, white@3: 35 against 20% errors; +15.0 [+12.6, +17.4]; "
-        "p = 0.0001"
+        "Text (§2). new against old, white@3: 35 against 20% errors. The size is opposite to the "
+        "paper's: +75% against -25%; +15.0 [+12.6, +17.4]; p = 0.0001"
     )
     assert (found.relative.value, found.paper_relative) == (75, -25)
 
@@ -96,6 +96,69 @@ def test_holm_counts_the_claims_that_were_tested():
     adjusted = with_holm(claims)
     assert [claim.p_holm for claim in adjusted] == [0.03, 0.06, 0.5, None]
     assert verdict(adjusted[1]) == "holds (not after Holm)"
+
+
+def test_holm_counts_each_set_ups_claims_and_controls_apart_and_no_main_claim():
+    own = Judgement("", "holds", 0.02, set_up="as published")
+    claims = [own, own, replace(own, is_control=True), replace(own, set_up="other")]
+    claims += [replace(own, is_main=True), replace(own, repeats_main=True)]
+    assert [claim.p_holm for claim in with_holm(claims)] == [0.04, 0.04, 0.02, 0.02, None, None]
+
+
+def with_gain(percent, spread=1):
+    """Errors in 400 utterances of 100 words, against 40 in each."""
+    ours = 40 - 0.4 * percent + spread * np.tile([-1, 1], 200)
+    errors = {(NEW, "clean"): ours[None], (OLD, "clean"): np.full((1, 400), 40)}
+    return errors, dict.fromkeys(errors, 40_000)
+
+
+@pytest.mark.parametrize(
+    ("gain", "spread", "expected"),
+    [(5, 1, "holds"), (-5, 1, "holds"), (10, 1, "inconclusive"), (15, 1, "reversed")],
+)
+def test_a_claim_of_no_gain_is_tested_against_the_margin(gain, spread, expected):
+    found = judge(Claim("", cells(NEW), "not_lower", cells(OLD)), *with_gain(gain, spread))
+    assert found.verdict == expected
+    assert (found.p < 0.001) == (expected != "inconclusive")
+
+
+def test_holm_marks_the_claim_of_no_gain_that_barely_clears_the_margin():
+    claim = Claim("", cells(NEW), "not_lower", cells(OLD))
+    found = [judge(claim, *with_gain(gain, spread=10)) for gain in (0, 1, 7.3, 9)]
+    assert list(map(verdict, with_holm(found)))[:3] == ["holds", "holds", "holds (not after Holm)"]
+
+
+@pytest.mark.parametrize(("spread", "expected"), [(10, "ruled out"), (60, "inconclusive")])
+def test_a_gain_that_is_not_shown_is_ruled_out_only_by_a_narrow_interval(spread, expected):
+    found = judge(Claim("", cells(NEW), "lower", cells(OLD)), *with_gain(0, spread))
+    assert (verdict(found), found.verdict) == (expected, "inconclusive")
+    assert (found.relative.low > -10) == found.ruled_out
+
+
+@pytest.mark.parametrize(
+    ("gain", "spread", "expected"),
+    [(0, 10, "reversed"), (0, 60, "inconclusive"), (20, 10, "holds")],
+)
+def test_a_claim_that_cells_differ_can_fail(gain, spread, expected):
+    assert (
+        judge(Claim("", cells([NEW, OLD]), "differ"), *with_gain(gain, spread)).verdict == expected
+    )
+
+
+@pytest.mark.parametrize(
+    ("gain", "size"),
+    [(25, "same"), (50, "larger"), (10, "smaller"), (0, "smaller"), (-20, "opposite")],
+)
+def test_the_size_is_the_same_only_if_our_interval_holds_the_papers_effect(gain, size):
+    claim = Claim("", cells(NEW), "lower", cells(OLD), printed=(9, 12))
+    assert judge(claim, *with_gain(gain, spread=10)).size == size
+
+
+def test_halving_every_speakers_errors_is_exactly_a_gain_of_half():
+    theirs = np.arange(20) % 7
+    found = judged({"clean": theirs / 2}, {"clean": theirs})
+    assert (found.relative.low, found.relative.high) == (-50, -50)
+    assert found.difference.low < found.difference.high
 
 
 def test_a_p_that_rounds_to_the_level_is_still_marked():

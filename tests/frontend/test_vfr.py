@@ -39,3 +39,14 @@ def test_each_selector_on_a_plateau_and_a_ramp(selector, threshold, expected):
 def test_a_shift_out_of_reach_is_refused(speech):
     with pytest.raises(AsrError, match="out of reach"):
         VariableFrameRate(target_shift_ms=58).fit([Mfcc(hop_ms=12.5)(speech.train[0].audio.read())])
+
+
+def test_a_window_taken_before_selection_has_fixed_times():
+    path = np.r_[np.zeros(5), np.arange(1, 11)][:, None]
+    frames = Frames(np.c_[path, np.arange(15)], np.arange(15) / 100, np.ones(15), {"raw": (0,)})
+    stage = VariableFrameRate("distance", max_gap_ms=None, threshold=2.5, context=3)
+    kept = stage(frames)
+    assert kept.values[:, 1::2].tolist() == [[0, 0, 2], [5, 7, 9], [8, 10, 12], [11, 13, 14]]
+    assert kept.times_s.tolist() == [0, 0.07, 0.1, 0.13]
+    assert kept.columns == {"raw": (0, 2, 4)}
+    assert np.flatnonzero(stage.levels(frames) > 1).tolist() == [7, 10, 13]

@@ -1,6 +1,10 @@
+import re
+from dataclasses import replace
+
 from matplotlib.figure import Figure as Canvas
 
-from asr.report.plots import png
+from asr.report.labels import headings
+from asr.report.plots import pdf, png
 from asr.report.snr import against_snr
 from asr.scoring import Results, Row
 
@@ -18,3 +22,34 @@ def test_a_system_has_one_colour_and_one_legend_entry_across_noises(monkeypatch)
     assert len({pink["a"], pink["b"], white["c"]}) == 3
     (legend,) = canvas.legends
     assert [text.get_text() for text in legend.texts] == ["a", "b", "c"]
+
+
+def test_a_pdf_is_a_vector_figure_of_a_columns_width_with_no_title(monkeypatch):
+    rows = [Row("a", "simulated_telephone+volvo@3", 0, "wer", 10, 1, 10, (5, 15))]
+    (figure,) = against_snr(Results("c", None, rows))
+    content = pdf(figure)
+    width_points = float(re.search(rb"/MediaBox \[ 0 0 ([\d.]+)", content)[1])
+    assert 3.2 < width_points / 72 < 3.5
+    assert b"/Subtype /Image" not in content
+    assert b"/Type3" not in content
+    assert pdf(figure) == content
+
+    drawn = []
+    monkeypatch.setattr(Canvas, "savefig", lambda canvas, *_, **__: drawn.append(canvas))
+    pdf(figure)
+    assert drawn[0].get_suptitle() == ""
+    assert drawn[0].axes[0].get_title() == "simulated line + car noise"
+
+
+def test_one_name_for_two_systems_makes_two_lines():
+    row = Row("base", "white@0", 0, "wer", 10, 1, 10, (5, 15), table="one")
+    (figure,) = against_snr(Results("c", None, [row, replace(row, value=30, table="two")]))
+    lines = {series.label: series.y for series in figure.panels[0].series}
+    assert lines == {"base (one)": [10], "base (two)": [30]}
+
+
+def test_a_tables_conditions_are_put_in_words():
+    labels, shared = headings(["simulated_telephone", "simulated_telephone+shift:2"])
+    assert labels == ["shift of 0 ms", "shift of 2 ms"]
+    assert "simulated telephone line" in shared
+    assert headings(["factory1@12", "clean"]) == (["factory noise, 12 dB", "clean"], "")
