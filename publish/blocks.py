@@ -1,15 +1,12 @@
 """The manual's tables, as Markdown."""
 
-from collections.abc import Mapping
 from typing import NamedTuple
 
-from asr.report import verdicts
-from asr.report.documents import full_legend, markdown_table
-from asr.report.tables import Cell, Grid, claims_grid, grids, seeds_cell
+from asr.report.tables import Cell, claims_grid, grids, seeds_cell
 from publish.experiments import EXPERIMENTS
-from publish.records import Record
+from publish.markdown import table, titled
+from publish.records import Records
 
-Records = Mapping[str, Record]
 _ON_EDGE = "† In this run some tuning ended on an edge of its grid, so a wider grid may do better."
 
 
@@ -39,13 +36,6 @@ _SENTENCES = [
 ]
 
 
-def _table(header: list[str], rows: list[list[str]], text_columns: int) -> str:
-    if not rows:
-        return ""
-    rule = ["---" if k < text_columns else "--:" for k in range(len(header))]
-    return "\n".join(f"| {' | '.join(row)} |" for row in [header, rule, *rows])
-
-
 def _text(cell: Cell) -> str:
     return f"{cell.text} {cell.interval}"
 
@@ -61,8 +51,8 @@ def _error_rates(lines: list[_Line], records: Records) -> str:
             on_edge = any("tuning ended on an edge" in note for note in results.notes)
             description = f"{line.description} †" if on_edge else line.description
             rows.append([description, str(len(seeded)), _text(seeds_cell(seeded))])
-    table = _table(["System", "Seeds", "WER (%) and 95% interval"], rows, text_columns=1)
-    return f"{table}\n\n{_ON_EDGE}" if "†" in table else table
+    text = table(["System", "Seeds", "WER (%) and 95% interval"], rows, text_columns=1)
+    return f"{text}\n\n{_ON_EDGE}" if "†" in text else text
 
 
 def accuracy(records: Records) -> str:
@@ -71,26 +61,6 @@ def accuracy(records: Records) -> str:
 
 def sentence_accuracy(records: Records) -> str:
     return _error_rates(_SENTENCES, records)
-
-
-def main_verdicts(records: Records) -> str:
-    rows = []
-    for name in EXPERIMENTS:
-        results = records[name].results if name in records else None
-        for claim in results.claims if results else []:
-            if results and claim.is_main and (ours := claim.relative):
-                paper = claim.paper_relative
-                rows.append(
-                    [
-                        results.title,
-                        claim.text,
-                        "only plotted" if paper is None else f"{paper:+.0f}%",
-                        f"{ours.value:+.0f}% [{ours.low:+.0f}, {ours.high:+.0f}]",
-                        verdicts.verdict(claim),
-                    ]
-                )
-    header = ["Paper", "Main claim", "Its change in errors", "Ours", "Verdict"]
-    return _table(header, rows, text_columns=5)
 
 
 def sources(records: Records) -> str:
@@ -102,22 +72,15 @@ def sources(records: Records) -> str:
         rows.append(
             [command, f"`{record.commit}`", record.hardware, minutes, f"{record.peak_gb:.1f}"]
         )
-    return _table(["Command", "Commit", "Hardware", "CPU minutes", "GB"], rows, text_columns=3)
+    return table(["Command", "Commit", "Hardware", "CPU minutes", "GB"], rows, text_columns=3)
 
 
 def experiment(name: str, records: Records) -> str:
-    """A benchmark's lines, or a recipe's claims, tables and figures."""
-    figures = EXPERIMENTS[name].figures
+    """A benchmark's lines, or a recipe's claims and tables."""
     if name not in records:
         return ""
     results = records[name].results
     if results is None:
         return "\n".join(["```text", *records[name].lines, "```"])
-    parts = [f"![{name}: {figure}](results/{name}-{figure}.png)" for figure in figures]
-    parts += map(_titled, [*claims_grid(results), *grids(results)])
-    return "\n\n".join([*parts, " ".join(results.notes)])
-
-
-def _titled(grid: Grid) -> str:
-    legend = "" if grid.title == "Claims" else full_legend(grid)
-    return f"**{grid.title}.** {legend}".strip() + f"\n\n{markdown_table(grid)}"
+    parts = [titled(grid, with_legend=False) for grid in claims_grid(results)]
+    return "\n\n".join([*parts, *map(titled, grids(results)), " ".join(results.notes)])

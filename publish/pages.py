@@ -1,18 +1,20 @@
 """Writing the records into the manual, between `<!-- results: BLOCK -->` and `<!-- end -->`."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 
 from asr.files import write_file
-from publish import blocks
-from publish.records import ROOT, Record
+from publish import blocks, papers
+from publish.records import ROOT, Records
 
 _BLOCK = re.compile(
-    r"(?P<start><!-- results: (?P<names>[\w ]+) -->\n).*?(?P<end><!-- end -->)", re.DOTALL
+    r"(?P<start><!-- results: (?P<names>[\w. ]+) -->\n).*?(?P<end><!-- end -->)", re.DOTALL
 )
-_TABLES = {
-    "verdicts": blocks.main_verdicts,
+_TABLES: dict[str, Callable[[Records], str]] = {
+    "verdicts": partial(papers.five_verdicts, pages="papers"),
+    "readme_verdicts": partial(papers.five_verdicts, pages="docs/papers"),
     "accuracy": blocks.accuracy,
     "sentence_accuracy": blocks.sentence_accuracy,
     "sources": blocks.sources,
@@ -20,26 +22,31 @@ _TABLES = {
 
 
 def pages() -> list[Path]:
-    return [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+    return [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 
 
-def write_pages(records: Mapping[str, Record]) -> None:
+def write_pages(records: Records) -> None:
     for path in pages():
         text = path.read_text()
         if (new := filled(text, records)) != text:
             write_file(path, new)
 
 
-def filled(text: str, records: Mapping[str, Record]) -> str:
+def filled(text: str, records: Records) -> str:
     """A block whose experiments have no records is left as it is."""
 
     def block(match: re.Match[str]) -> str:
-        parts = [
-            _TABLES[name](records) if name in _TABLES else blocks.experiment(name, records)
-            for name in match["names"].split()
-        ]
+        parts = [_block(name, records) for name in match["names"].split()]
         if not all(parts):
             return match[0]
         return "".join([match["start"], "\n\n".join(parts), "\n", match["end"]])
 
     return _BLOCK.sub(block, text)
+
+
+def _block(name: str, records: Records) -> str:
+    """`name` is a table's, an experiment's, or as in `vfr.claims` a part of a paper's page."""
+    paper, _, part = name.partition(".")
+    if part:
+        return papers.BLOCKS[part](paper, records)
+    return _TABLES[name](records) if name in _TABLES else blocks.experiment(name, records)

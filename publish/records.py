@@ -1,5 +1,6 @@
 """What is kept of each published experiment: a file in docs/results/."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -31,6 +32,7 @@ class Record:
         write_file(FOLDER / f"{name}.json", text + b"\n")
 
 
+Records = Mapping[str, Record]
 _ADAPTER = TypeAdapter(Record)
 
 

@@ -16,7 +16,7 @@ from asr.cli import COMMANDS
 from asr.experiment.config import Config
 from asr.settings import fingerprint
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 BLOCK = re.compile(r'^```(\w+)(?: title="(.+)")?\n((?s:.*?))^```', re.MULTILINE)
 OPTIONS = sorted(
     f"{path.parent.name}={path.stem}"

@@ -12,7 +12,6 @@ from asr.scoring.estimate import over_seeds
 from asr.scoring.exhibits import Figure, Panel, Series
 
 Rows = Mapping[Cell, Sequence[Row]]  # one for each seed
-_Y_LABELS = {"wer": "word error rate (%)", "accuracy": "accuracy (%)"}
 
 
 def figure_of(plot: Plot, rows: Rows) -> Figure:
@@ -28,10 +27,13 @@ def _panel(curves: Curves, rows: Rows) -> Panel:
         drawn.append(_series(label, "bars", bars, rows))
     for label, cell in curves.levels.items():
         drawn.append(_series(label, "level", [(None, cell)], rows))
-    metric = rows[curves.cells[0]][0].metric
+    setup, condition = curves.cells[0]
+    metric = rows[setup, condition][0].metric
     if curves.as_accuracy and metric == "wer":
         return Panel(curves.title, curves.x_label, "word accuracy (%)", list(map(_flipped, drawn)))
-    return Panel(curves.title, curves.x_label, _Y_LABELS[metric], drawn)
+    unit = "vowel" if setup.task == "vowels" else "phone"
+    y_label = "word error rate (%)" if metric == "wer" else f"{unit} accuracy (%)"
+    return Panel(curves.title, curves.x_label, y_label, drawn)
 
 
 def _flipped(errors: Series) -> Series:

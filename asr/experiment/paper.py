@@ -152,7 +152,7 @@ def _marked(plan: Plan, arm: Arm) -> Plan:
     return replace(
         plan,
         claims=claims,
-        tables=[_named(table, arm) for table in plan.tables],
+        tables=[replace(_named(table, arm), set_up=arm.name) for table in plan.tables],
         plots=[_named(plot, arm) for plot in plan.plots],
         studies=[
             replace(_named(study, arm), measure=partial(_findings, study, arm))

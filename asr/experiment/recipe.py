@@ -55,6 +55,7 @@ class Table:
     printed: dict[str, Sequence[float | None]] = field(default_factory=dict)
     spread: bool = False
     printed_spread: dict[str, tuple[float, float]] = field(default_factory=dict)
+    set_up: str = ""
 
     @property
     def cells(self) -> list[Cell]:

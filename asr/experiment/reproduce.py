@@ -167,7 +167,7 @@ class Reproduction:
         title = table.title
         if vowels and (heard := vowels.listeners()):
             title += f" (the corpus's listeners: {heard}% on clean speech)"
-        return TableInfo(table.name, title, table.spread, table.printed_spread)
+        return TableInfo(table.name, title, table.spread, table.printed_spread, table.set_up)
 
     def _record(self, setup: Setup, table: str, outcome: Outcome) -> None:
         trials = self._seeded[setup]

@@ -15,46 +15,45 @@ _NOISY = re.compile(r"(?:(?P<channel>.+)\+)?(?P<noise>[^+]+)@(?P<snr>-?[\d.]+)")
 
 
 def against_snr(results: Results) -> Iterator[Figure]:
-    """A panel for each noise, from the rows whose condition ends in `noise@snr`."""
-    by_panel: dict[tuple[str, str, str], list[Row]] = defaultdict(list)
+    """A panel for each noise and set-up, from the rows whose condition ends in `noise@snr`."""
+    set_up_of: dict[str | None, str] = {table.name: table.set_up for table in results.tables}
+    by_set_up = defaultdict(list)
     for row in results.rows:
-        if match := _NOISY.fullmatch(row.condition):
-            by_panel[match["channel"] or "clean", match["noise"], row.metric].append(row)
-    systems = dict.fromkeys(row.system for rows in by_panel.values() for row in rows)
-    shown = list(systems)[-_MOST_LINES:]
-    panels = []
-    for (channel, noise, metric), rows in by_panel.items():
-        quiet = [row for row in results.rows if (row.condition, row.metric) == (channel, metric)]
-        lines = _by_line([row for row in rows if row.system in shown])
-        series = [_series(label, noisy, quiet) for label, noisy in lines.items()]
-        series.sort(key=lambda line: -len(line.x))  # the first line sets the order of the x axis
-        title = noise_in_words(noise)
-        if channel != "clean":
-            title = f"{in_words(channel)} + {title}"
-        if series:
-            panels.append(Panel(title, "SNR (dB)", f"{METRIC_NAMES[metric]} (%)", series))
+        by_set_up[set_up_of.get(row.table, "")].append(row)
+    noisy = dict.fromkeys(row.system for row in results.rows if _NOISY.fullmatch(row.condition))
+    shown = list(noisy)[-_MOST_LINES:]
+    panels = [
+        panel
+        for set_up, rows in by_set_up.items()
+        for panel in _panels([row for row in rows if row.system in shown], set_up)
+    ]
     if panels:
         yield Figure("snr", "Scores against SNR", panels, min(len(panels), 2))
 
 
-def _by_line(rows: Sequence[Row]) -> dict[str, list[Row]]:
-    """By system. Where tables give one name to different systems, by table too."""
-    values = defaultdict(set)
+def _panels(rows: Sequence[Row], set_up: str) -> Iterator[Panel]:
+    lines: dict[tuple[str, str, str], dict[str, list[Row]]] = defaultdict(lambda: defaultdict(list))
     for row in rows:
-        values[row.system, row.condition, row.seed].add(row.value)
-    ambiguous = {system for (system, *_), found in values.items() if len(found) > 1}
-    lines = defaultdict(list)
-    for row in rows:
-        lines[f"{row.system} ({row.table})" if row.system in ambiguous else row.system].append(row)
-    return lines
+        if match := _NOISY.fullmatch(row.condition):
+            lines[match["channel"] or "clean", match["noise"], row.metric][row.system].append(row)
+    for (channel, noise, metric), by_system in lines.items():
+        quiet = [row for row in rows if (row.condition, row.metric) == (channel, metric)]
+        series = [_series(system, noisy, quiet) for system, noisy in by_system.items()]
+        series.sort(key=lambda line: -len(line.x))  # the first line sets the order of the x axis
+        title = noise_in_words(noise)
+        if channel != "clean":
+            title = f"{in_words(channel)} + {title}"
+        if set_up:
+            title = f"{title} ({set_up})"
+        yield Panel(title, "SNR (dB)", f"{METRIC_NAMES[metric]} (%)", series)
 
 
-def _series(label: str, noisy: Sequence[Row], quiet: Sequence[Row]) -> Series:
+def _series(system: str, noisy: Sequence[Row], quiet: Sequence[Row]) -> Series:
     points = defaultdict(list)
     for row in sorted(noisy, key=lambda row: float(row.condition.rpartition("@")[2])):
         points[row.condition.rpartition("@")[2]].append(row.value)
-    own = [row for row in quiet if row.system == noisy[0].system]
+    own = [row for row in quiet if row.system == system]
     tables = {row.table for row in noisy}
-    for row in [row for row in own if row.table in tables] or own[:1]:
+    for row in [row for row in own if row.table in tables] or own:
         points["no noise"].append(row.value)
-    return Series(label, list(points), list(map(mean, points.values())))
+    return Series(system, list(points), list(map(mean, points.values())))

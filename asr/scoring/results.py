@@ -142,6 +142,7 @@ class TableInfo:
     title: str
     spread: bool = False
     printed_spread: dict[str, tuple[float, float]] = field(default_factory=dict)
+    set_up: str = ""
 
 
 @dataclass(frozen=True)

@@ -7,6 +7,7 @@ from asr.report.labels import headings
 from asr.report.plots import pdf, png
 from asr.report.snr import against_snr
 from asr.scoring import Results, Row
+from asr.scoring.results import TableInfo
 
 
 def test_a_system_has_one_colour_and_one_legend_entry_across_noises(monkeypatch):
@@ -41,11 +42,13 @@ def test_a_pdf_is_a_vector_figure_of_a_columns_width_with_no_title(monkeypatch):
     assert drawn[0].axes[0].get_title() == "simulated line + car noise"
 
 
-def test_one_name_for_two_systems_makes_two_lines():
+def test_each_set_up_has_its_own_panels():
     row = Row("base", "white@0", 0, "wer", 10, 1, 10, (5, 15), table="one")
-    (figure,) = against_snr(Results("c", None, [row, replace(row, value=30, table="two")]))
-    lines = {series.label: series.y for series in figure.panels[0].series}
-    assert lines == {"base (one)": [10], "base (two)": [30]}
+    rows = [row, replace(row, value=30, table="two"), replace(row, condition="clean", value=2)]
+    tables = [TableInfo("one", "", set_up="old"), TableInfo("two", "", set_up="new")]
+    (figure,) = against_snr(Results("c", None, rows, tables=tables))
+    lines = {panel.title: panel.series[0].y for panel in figure.panels}
+    assert lines == {"white noise (old)": [10, 2], "white noise (new)": [30]}
 
 
 def test_a_tables_conditions_are_put_in_words():

@@ -132,7 +132,7 @@ def _longest_utterance(scores: dict[str, list[WordScore]]) -> Listing:
 def _histogram(label: str, changes: np.ndarray, top: float) -> Panel:
     counts, edges = np.histogram(np.minimum(changes, top), np.linspace(0, top, 31))
     series = Series(label, edges.tolist(), counts.astype(float).tolist(), "histogram")
-    x_label = "change in a word's score (nats; larger ones in the last bin)"
+    x_label = "change in a word's score (nats, clipped)"
     return Panel("", x_label, "words", [series])
 
 
