@@ -127,6 +127,7 @@ EXPERIMENTS = {
     "bench_portability": Experiment("make bench ARGS=fsdd", "an4"),
     "bench_causes": Experiment("make bench ARGS=causes", "an4"),
     "bench_calibration": Experiment("make bench ARGS=calibration", "an4"),
+    "bench_real_pairs": Experiment("make bench ARGS=real_pairs", "an4"),
     "bench_language": Experiment("make bench ARGS='arpa letter_to_sound'", "an4"),
     "bench_sentences": Experiment(
         "make bench ARGS='opening sentences --run outputs/results/sentences'", "an4"

@@ -56,7 +56,7 @@ class BinaryPairs:
     hidden: Count = 10
     updates: Count = 400
     learning_rate: Positive = 0.02
-    weight_decay: NonNegative = 0.1
+    weight_decay: NonNegative = 0.5
     seed: Natural = 0
 
     def fit(self, examples: Examples, n_outputs: int) -> PairNetworks:

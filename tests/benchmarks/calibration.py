@@ -1,7 +1,8 @@
 """How often the tests and intervals are right, in simulations whose truth is known.
 
 Speakers differ in difficulty and in how much they say. Each system suits some speakers better
-than others, and each training run moves all of a system's errors up or down.
+than others, and each training run moves all of a system's errors up or down. Systems find
+mostly the same words hard, as real ones do.
 """
 
 from typing import NamedTuple
@@ -14,7 +15,8 @@ from asr.scoring.estimate import over_seeds
 
 RATE = 0.13
 DIFFICULTY = 0.45  # the standard deviations of logarithms of the rate
-AFFINITY = 0.15
+AFFINITY = 0.05
+OWN_WORDS = 0.15  # the share of words whose difficulty is a run's own
 
 
 class Design(NamedTuple):
@@ -24,7 +26,8 @@ class Design(NamedTuple):
     run_spread: float
 
     def __str__(self):
-        runs = f"{self.folds} folds" if self.folds > 1 else f"{self.seeds} seeds"
+        counts = (self.folds, "folds"), (self.seeds, "seeds")
+        runs = " and ".join(f"{count} {name}" for count, name in counts if count > 1)
         return f"{self.speakers} speakers, {runs}, runs differing by {self.run_spread:.0%}"
 
 
@@ -34,6 +37,9 @@ DESIGNS = [
     Design(speakers=84, seeds=1, folds=4, run_spread=0.02),
     Design(speakers=84, seeds=1, folds=4, run_spread=0.1),
     Design(speakers=84, seeds=1, folds=8, run_spread=0.05),
+    Design(speakers=84, seeds=2, folds=8, run_spread=0.02),
+    Design(speakers=84, seeds=2, folds=8, run_spread=0.05),
+    Design(speakers=26, seeds=4, folds=1, run_spread=0.02),
 ]
 
 
@@ -53,11 +59,16 @@ def _trial(design, gain, rng):
     blocks = Blocks(speaker, np.arange(design.speakers) % design.folds, are_speakers=True)
     lengths = rng.integers(1, 11, len(speaker))
     difficulty = _factors(rng, DIFFICULTY, design.speakers)
+    utterance = np.repeat(np.arange(len(speaker)), lengths)
+    shared = rng.random(len(utterance))  # a word is wrong if its draw is under the error rate
 
     def errors(rate):
         runs = _factors(rng, design.run_spread, (design.seeds, design.folds))[:, blocks.folds]
         rates = rate * difficulty * _factors(rng, AFFINITY, design.speakers) * runs
-        return rng.poisson(rates[:, speaker] * lengths)
+        shape = design.seeds, len(utterance)
+        draws = np.where(rng.random(shape) < OWN_WORDS, rng.random(shape), shared)
+        wrong = draws < rates[:, speaker[utterance]]
+        return np.array([np.bincount(utterance, seed) for seed in wrong])
 
     ours = errors(RATE * (1 - gain))
     theirs = errors(RATE)
@@ -77,9 +88,9 @@ def simulate(design, gain, trials):
 def calibration():
     for design in DESIGNS:
         equal = simulate(design, 0.0, 1000)
-        found = [simulate(design, gain, 300).different for gain in (0.2, 0.4)]
+        found = [simulate(design, gain, 300).different for gain in (0.1, 0.2)]
         yield (
             f"{design}: equal systems are called different in {equal.different:.1%}; intervals "
             f"cover {equal.covers_difference:.1%} of differences and {equal.covers_rate:.1%} of "
-            f"rates; gains of 20% and 40% are found in {found[0]:.0%} and {found[1]:.0%}"
+            f"rates; gains of 10% and 20% are found in {found[0]:.0%} and {found[1]:.0%}"
         )

@@ -16,6 +16,7 @@ import language
 import large
 import portability
 import pronouncing
+import real_pairs
 import scale
 import threads
 
@@ -32,6 +33,7 @@ CASES = {
     "fsdd": (portability.fsdd, []),
     "causes": (portability.causes, []),
     "calibration": (calibration.calibration, []),
+    "real_pairs": (real_pairs.real_pairs, []),
     "fast": (scale.fast_recipe, []),
     "large": (scale.large_vocabulary, ["cmudict"]),
     "hour": (scale.an_hour, []),
