@@ -9,10 +9,10 @@ import pytest
 from helpers import SMALL, composed, write
 
 from asr import AsrError
-from asr.scoring import Results, Row
-from asr.scoring.results import Effect, Judgement
+from asr.scoring import Results, Row, read_tallies, tallied
+from asr.scoring.results import AS_PUBLISHED, Effect, Judgement
 from publish import pages, records, running
-from publish.experiments import EXPERIMENTS, Experiment
+from publish.experiments import EXPERIMENTS, PAPERS, Experiment
 
 PAGE = "a\n<!-- results: {} -->\nold\n<!-- end -->\nb"
 
@@ -28,16 +28,27 @@ def test_the_manual_has_the_stored_figures():
 
 def test_a_block_is_written_only_from_its_records():
     claim = Judgement("It helps", "holds", 0.01, relative=Effect(-20, -31, -9), is_main=True)
-    claim = replace(claim, paper_relative=-18.5, provisional=True)
+    claim = replace(claim, paper_relative=-18.5, provisional=True, size="same", set_up=AS_PUBLISHED)
     rows = [Row("x", "clean", 0, "wer", 12.04, 12, 100, (9, 15))]
     record = records.Record("", "", "", 0, 0, 0, False, Results("c", "x", rows, [claim], "Paper"))
     assert pages.filled(PAGE.format("accuracy"), {}) == PAGE.format("accuracy")
     assert "| 1 | 12.0 [9.0, 15.0] |\n<!-- end" in pages.filled(
         PAGE.format("accuracy"), {"an4": record}
     )
-    assert "| Paper | It helps | -18% | -20% [-31, -9] | holds (provisional) |" in pages.filled(
-        PAGE.format("verdicts"), {"vfr": record}
-    )
+    assert (
+        "| [Paper](papers/vfr.md) | It helps | holds (provisional): -20% [-31, -9] "
+        "| as in the paper (-18%) |"
+    ) in pages.filled(PAGE.format("verdicts"), {"vfr_main": record})
+
+
+@pytest.mark.parametrize("name", [*PAPERS, *(f"{name}_main" for name in PAPERS)])
+def test_a_papers_rows_follow_from_its_errors_by_speaker(name):
+    tallies = read_tallies(records.tallies_path(name))
+    results = records.load_records()[name].results
+    assert len({each.fold for each in tallies}) == (8 if name.endswith("main") else 4)
+    for row in results.rows:
+        found = tallied(tallies, row.table, row.system, row.condition)
+        assert found.errors[results.seeds.index(row.seed)].sum() == row.errors
 
 
 @pytest.mark.whole

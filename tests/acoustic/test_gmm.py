@@ -105,7 +105,8 @@ def test_binary_pairs_tell_classes_apart_that_no_line_can():
 
 
 def test_mixtures_on_tied_states_and_streams_are_combined_by_each_rule():
-    system = wired(*GMM, "hmm=triphone", "combine=inverse_entropy", "streams.experts=[raw,raw-d]")
+    tied = "hmm=triphone", "hmm.min_state_frames=30"
+    system = wired(*GMM, *tied, "combine=inverse_entropy", "streams.experts=[raw,raw-d]")
     assert system.training.topology.n_outputs > 3 * len(system.training.topology.phones)
     tested = system.tested(list(system.outputs), Condition())
     assert {"fc-sum", "fc-product", "fc-inverse-entropy"} < set(tested)

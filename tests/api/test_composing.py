@@ -42,10 +42,11 @@ def test_a_key_that_is_not_there_is_still_refused():
     ],
 )
 def test_a_replaced_part_takes_its_keys_with_it(users):
+    expected = composed_values(["network=gmm", "network.gaussians=2"])["network"]
     with initialize_config_module("asr.conf", version_base="1.3"):
         composer = Composer("config")
         gmm = composer(users, ["network=gmm", "network.gaussians=2"]).network
-        assert gmm == composed_values(["network=gmm", "network.gaussians=2"])["network"]
+        assert gmm == expected
         assert not composer(users, ["network=mlp"]).get("network")
         assert composer(users, []).network._target_ == "asr.acoustic.Tdnn"
 

@@ -177,7 +177,7 @@ def test_editing_a_copy_of_the_package_rebuilds_just_what_it_must(tmp_path):
         return results(tmp_path / "run")["rows"][0]["value"], entries
 
     first = run_after(Path("report/plots.py"), "", "")
-    assert run_after(Path("report/plots.py"), '"font.size": 9', '"font.size": 8') == first
+    assert run_after(Path("report/plots.py"), "_Sheet(9,", "_Sheet(8,") == first
     wer, entries = run_after(
         Path("acoustic/combination.py"), "return log_posteriors -", "return 0 * log_posteriors -"
     )

@@ -72,7 +72,7 @@ def test_a_recipe_spreads_over_the_launcher(asr, asr_process, tmp_path):
     )
     finish(asr_process(*recipe, "hydra/launcher=joblib", "hydra.run.dir=spread"))
     assert "trained expert" not in (tmp_path / "spread/run.log").read_text()
-    assert len(values(tmp_path / "spread")) == 10
+    assert len(values(tmp_path / "spread")) == 4
 
 
 @pytest.mark.whole

@@ -24,6 +24,7 @@ SETTINGS = {
     "conditions=[white@3] seeds=2 export.splits=[dev] cache_dir=elsewhere": set(),
     "hmm.min_frames=3 device=cpu encoding=cp1252": set(),
     "folds=2 fold=1": ALIGNER | FEATURES | {"lm"},
+    "train_minutes=0.5": ALIGNER | FEATURES | {"lm"},
     "streams.copies=2": EXPERT,
     "evaluate_on=dev": DECODING,
     "adapt=linear_input": DECODING,
@@ -74,6 +75,7 @@ SETTINGS = {
     "frame_rate=low": FEATURES,
     "frame_rate=vfr": FEATURES,
     "streams.experts=[] streams.window_scales=[1,3]": FEATURES,
+    "streams.window_scales=[1,3] streams.split_first_window=true": FEATURES,
     "train_condition=white@9": FEATURES,
     "hmm.unit=state": TYING,
     "hmm.tied_states=120": TYING,
@@ -97,7 +99,7 @@ SETTINGS = {
 
 def keys(*overrides):
     system = wired(*BASE, "precision=fp32", *overrides)
-    waiting = [system.decoding(system.primary, Condition(), system.config.evaluate_on)]
+    waiting = [system.decoding(system.primary, Condition(), system.config.scored_split)]
     found = set()
     while waiting:
         step = waiting.pop()

@@ -88,8 +88,13 @@ def test_as_published_follows_the_paper(name, network, normalize, unit, rate):
 
 
 @pytest.mark.whole
-@pytest.mark.parametrize("name", PAPERS[1:])
-@pytest.mark.parametrize("users", ["experiment=an4_best", "network=tdnn network.width=32"])
+@pytest.mark.parametrize(
+    ("name", "users"),
+    [
+        ("time_shift", "experiment=mini_librispeech"),
+        *((name, "network=tdnn network.width=32") for name in PAPERS[1:]),
+    ],
+)
 def test_a_users_own_network_stays_the_hybrids(name, users):
     plan = plan_of(name, *users.split(), "recipe.main_only=true")
     setups = [claim.others[0][0] for claim in plan.claims]
