@@ -170,9 +170,10 @@ class ShiftInvariance(Paper):
             Table("windows", title, windows, [systems.clean]),
         ]
         lowest_bands = list(shifts.LOWEST_BAND.values())
+        scored = systems.base, *windows
         studies = [
             systems.changes([*method_1, systems.shifted]),
             Study(shifts.log_mel_changes, [systems.base], False, lowest_bands, "bands"),
-            Study(shifts.score_changes, windows, True, [shifts.SCORE_CHANGE], "scores"),
+            Study(shifts.score_changes, scored, True, [shifts.SCORE_CHANGE], "scores"),
         ]
         return Plan(TITLE, systems.base, tables, claims, studies=studies, notes=NOTES)

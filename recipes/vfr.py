@@ -220,7 +220,8 @@ def _studies(systems: _Systems) -> Iterator[Study]:
             "figure2": ("Figure 2", systems.selectors[2:]),
         }
     for name, (number, selectors) in shown.items():
-        yield Study(partial(frame_rates.kept_frames, name, f"{number}: the frames kept"), selectors)
+        title = f"{number}: the frames kept"
+        yield Study(partial(frame_rates.kept_frames, name=name, title=title), selectors)
     counted = dict.fromkeys(systems.selectors, arm.heard("clean"))
     counted[systems.dense] = arm.heard("clean", *NOISES)
     yield Study(partial(frame_rates.frame_counts, counted), list(counted))

@@ -1,9 +1,10 @@
 """Which frames a variable frame rate keeps, and how many."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 from asr.cache import JsonStep, Results
+from asr.corpus.audio import Audio
 from asr.experiment.recipe import Findings, Setup
 from asr.experiment.studies.inspection import spectrogram
 from asr.experiment.system import System
@@ -13,8 +14,12 @@ from asr.scoring.results import Listing
 from asr.steps.speech import Speech
 
 
-def kept_frames(name: str, title: str, systems: dict[Setup, System]) -> Findings:
-    """A short test utterance, and under it each selector's measure and the frames that it keeps."""
+def kept_frames(
+    systems: dict[Setup, System],
+    name: str = "figures1-2",
+    title: str = "Figures 1 and 2: the frames kept",
+) -> Findings:
+    """A short test utterance, and under it the frames that each system keeps."""
     first = next(iter(systems.values()))
     utterances = first.data.corpus.splits[first.config.scored_split]
     chosen = min(utterances, key=lambda u: abs(first.data.info[u.id].duration_s - 1.3))
@@ -22,17 +27,19 @@ def kept_frames(name: str, title: str, systems: dict[Setup, System]) -> Findings
     panels = [Panel("", "time (s)", "frequency (kHz)", image=spectrogram(audio))]
     for setup, system in systems.items():
         front_end = system.training.front_end
-        place, selector = next(
-            (place, stage)
-            for place, stage in enumerate(front_end.stages)
-            if isinstance(stage, VariableFrameRate)
-        )
-        frames = replace(front_end, stages=front_end.stages[:place])(audio)
-        levels = selector.levels(frames).round(3).tolist() if len(frames) else []
-        curve = Series("", frames.times_s.tolist(), levels, "curve")
+        levels = list(_levels(front_end, audio))
         kept_s = front_end(audio).times_s.tolist()
-        panels.append(Panel(setup.name, "time (s)", "change / threshold", [curve], marks=kept_s))
+        panels.append(Panel(setup.name, "time (s)", "change / threshold", levels, marks=kept_s))
     return Findings([Figure(name, f'{title}, in "{" ".join(chosen.words)}"', panels)])
+
+
+def _levels(front_end: FrontEnd, audio: Audio) -> Iterator[Series]:
+    """What the selector compares with its threshold, if there is a selector."""
+    for place, stage in enumerate(front_end.stages):
+        if isinstance(stage, VariableFrameRate):
+            frames = replace(front_end, stages=front_end.stages[:place])(audio)
+            levels = stage.levels(frames).round(3).tolist() if len(frames) else []
+            yield Series("", frames.times_s.tolist(), levels, "curve")
 
 
 @dataclass(frozen=True, eq=False)

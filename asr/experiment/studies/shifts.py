@@ -103,16 +103,17 @@ def _word_scores(system: System) -> dict[str, list[WordScore]]:
 
 
 def score_changes(systems: dict[Setup, System]) -> Findings:
-    """Table 1 for the first system, and a histogram (Figures 3-5) for each."""
+    """Table 1 for the first system, and a histogram (Figures 3-5) for each of the others."""
     scores = {setup: _word_scores(system) for setup, system in systems.items()}
-    findings = Findings(listings=[_longest_utterance(next(iter(scores.values())))])
+    first, *others = scores
+    findings = Findings(listings=[_longest_utterance(scores[first])])
     changes = {}
-    for setup in scores:
+    for setup in others:
         by_utterance = [[word.change for word in words] for words in scores[setup].values()]
         findings.measures[setup, SCORE_CHANGE] = np.array([np.mean(c or 0) for c in by_utterance])
         changes[setup] = np.concatenate(by_utterance)
     top = max(float(np.percentile(np.concatenate(list(changes.values())), 98)), 1e-3)
-    for number, setup in enumerate(scores, 3):
+    for number, setup in enumerate(others, 3):
         title = f"Figure {number}: score changes, {setup.name}"
         panel = _histogram(setup.name, changes[setup], top)
         findings.figures.append(Figure(f"figure{number}", title, [panel]))
