@@ -22,7 +22,7 @@ bench: $(VENV)/.installed-bench
 	$(BIN)/python tests/benchmarks/run.py $(ARGS)
 
 results: $(VENV)/.installed-bench
-	$(BIN)/python -m publish $(ARGS)
+	PYTHONPATH=docs $(BIN)/python -m publish $(ARGS)
 
 $(BIN)/pip:
 	$(PYTHON) -m venv $(VENV)

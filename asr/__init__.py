@@ -8,6 +8,7 @@ from asr.api.numba_cache import ensure_numba_can_cache
 # The source is read now, so that cache keys describe the code that this process has imported.
 from asr.digests import snapshot  # noqa: F401
 from asr.errors import AsrError
+from asr.moved import forward_old_imports
 
 if TYPE_CHECKING:
     from asr.api.finished import Run
@@ -17,6 +18,7 @@ if TYPE_CHECKING:
 __all__ = ["AsrError", "Recognizer", "Run", "reproduce", "run"]
 
 ensure_numba_can_cache()
+forward_old_imports()
 
 # Imported on first use, so that commands which need no network skip torch.
 _HOMES = {

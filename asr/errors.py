@@ -1,10 +1,7 @@
 """The one exception for mistakes that a user can mend."""
 
-import logging
 from collections import Counter
-from collections.abc import Iterable, Sequence
-
-WARNING = "Warning: "  # it leads a note that a user should act on
+from collections.abc import Sequence
 
 
 class AsrError(ValueError):
@@ -20,12 +17,6 @@ def some(items: Sequence[str], limit: int = 8) -> str:
 def with_counts(words: Counter[str], limit: int = 8) -> str:
     """The commonest few, for a message."""
     return some([f"{word} ({count})" for word, count in words.most_common()], limit)
-
-
-def log_warnings(notes: Iterable[str]) -> None:
-    for note in notes:
-        if note.startswith(WARNING):
-            logging.getLogger(__name__).warning(note.removeprefix(WARNING))
 
 
 def explain(error: Exception) -> str:

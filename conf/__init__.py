@@ -12,7 +12,7 @@ from hydra.core.config_store import ConfigStore
 from omegaconf import DictConfig, OmegaConf
 
 from asr import acoustic, frontend
-from asr.corpus import (
+from asr.corpus.layouts import (
     an4,
     folder,
     fsdd,
@@ -25,9 +25,9 @@ from asr.corpus import (
     timit,
 )
 from asr.experiment.config import Config
-from asr.experiment.paper import MAIN_FOLDS, MAIN_SEEDS
-from asr.experiment.recipe import Suite
 from asr.frontend.stage import HasStatistics
+from asr.reproduction.paper import MAIN_FOLDS, MAIN_SEEDS
+from asr.reproduction.recipe import Suite
 from asr.settings import target_of
 
 _CLASSES = (

@@ -7,8 +7,8 @@ from typing import ClassVar, NamedTuple
 
 from asr.corpus.model import corpora_folder
 from asr.experiment.config import Config
-from asr.experiment.paper import GMM, Arm, Factor, Paper
-from asr.experiment.recipe import Cell, Claim, Curves, Plan, Plot, Relation, Setup, Table
+from asr.reproduction.paper import GMM, Arm, Factor, Paper
+from asr.reproduction.recipe import Cell, Claim, Curves, Plan, Plot, Relation, Setup, Table
 
 TITLE = "Channel equalisation (Lussier and Biem, 2000)"
 NOTES = (

@@ -8,9 +8,9 @@ from typing import ClassVar
 
 from asr.errors import AsrError
 from asr.experiment.config import Config
-from asr.experiment.paper import NARROW_BAND, SIMULATED_LINE, Arm, Factor, Paper
-from asr.experiment.recipe import BEST_EXPERT, Claim, Plan, Relation, Setup, Study, Table, cells
-from asr.experiment.studies import noise_levels
+from asr.reproduction.paper import NARROW_BAND, SIMULATED_LINE, Arm, Factor, Paper
+from asr.reproduction.recipe import BEST_EXPERT, Claim, Plan, Relation, Setup, Study, Table, cells
+from asr.reproduction.studies import noise_levels
 
 TITLE = "Multi-stream (Hagen and Bourlard, 2000)"
 NOTES = ("The paper's figures are for Numbers95.",)

@@ -6,8 +6,8 @@ from typing import ClassVar
 
 from asr.errors import AsrError
 from asr.experiment.config import Config
-from asr.experiment.paper import Arm, Factor, Paper
-from asr.experiment.recipe import TRAIN, Claim, Curves, Plan, Plot, Relation, Setup, Table, cells
+from asr.reproduction.paper import Arm, Factor, Paper
+from asr.reproduction.recipe import TRAIN, Claim, Curves, Plan, Plot, Relation, Setup, Table, cells
 
 TITLE = "Signal modelling (Nossair, Silsbee and Zahorian, 1995)"
 NOTES = ("The paper's figures are for TIMIT's 16 vowels.",)

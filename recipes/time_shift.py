@@ -7,10 +7,10 @@ from functools import partial
 from typing import ClassVar
 
 from asr.experiment.config import Config
-from asr.experiment.paper import GMM, TELEPHONE, Arm, Factor, Paper
-from asr.experiment.recipe import Claim, Plan, Setup, Study, Table, cells
-from asr.experiment.studies import shifts
-from asr.experiment.studies.changes import CHANGED, changed_hypotheses
+from asr.reproduction.paper import GMM, TELEPHONE, Arm, Factor, Paper
+from asr.reproduction.recipe import Claim, Plan, Setup, Study, Table, cells
+from asr.reproduction.studies import shifts
+from asr.reproduction.studies.changes import CHANGED, changed_hypotheses
 
 TITLE = "Time shift (Basu, Ittycheriah and Maes, 1998)"
 NOTES = (

@@ -6,9 +6,9 @@ from functools import partial
 from typing import ClassVar
 
 from asr.experiment.config import Config
-from asr.experiment.paper import GMM, NARROW_BAND, SIMULATED_LINE, Arm, Factor, Paper
-from asr.experiment.recipe import Claim, Curves, Plan, Plot, Relation, Setup, Study, Table, cells
-from asr.experiment.studies import frame_rates, noise_levels
+from asr.reproduction.paper import GMM, NARROW_BAND, SIMULATED_LINE, Arm, Factor, Paper
+from asr.reproduction.recipe import Claim, Curves, Plan, Plot, Relation, Setup, Study, Table, cells
+from asr.reproduction.studies import frame_rates, noise_levels
 
 TITLE = "Variable frame rate (Macías-Guarasa et al., 2003)"
 NOTES = (

@@ -160,7 +160,7 @@ def recognizer(tiny_run):
 def speech(shared, _environment):
     """The tiny synthetic corpus."""
     from asr.cache import Cache
-    from asr.corpus.synthetic import Synthetic
+    from asr.corpus.layouts.synthetic import Synthetic
     from asr.steps.data import Data
 
     return Data(Synthetic(size=60), None, None, Cache(shared / "cache")).corpus

@@ -14,9 +14,9 @@ import yaml
 from hydra import compose, initialize_config_module
 from omegaconf import OmegaConf
 
+from asr.audio.source import Audio
 from asr.cache import Cache
 from asr.cache.store import default_cache_dir
-from asr.corpus.audio import Audio
 from asr.experiment.config import Config
 from asr.experiment.system import System
 from asr.experiment.workspace import Workspace

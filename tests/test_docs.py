@@ -14,6 +14,7 @@ from helpers import ROOT, composed, composed_values, write, write_kaldi
 
 from asr.cli import COMMANDS
 from asr.experiment.config import Config
+from asr.moved import names_once_in
 from asr.settings import fingerprint
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
@@ -129,7 +130,8 @@ def test_the_manual_lists_the_public_names():
     for module, names in re.findall(r"^\| `([\w.]+)` \|(.*)\|$", page, re.MULTILINE):
         listed = re.findall(r"`(\w+)`", names)
         assert all(resolve_name(f"{module}:{name}") is not None for name in listed)
-        assert set(getattr(resolve_name(module), "__all__", ())) <= set(listed), module
+        present = set(getattr(resolve_name(module), "__all__", ())) - set(names_once_in(module))
+        assert present <= set(listed), module
     assert page.count("| `asr") > 8
 
 

@@ -6,18 +6,24 @@ from graphlib import TopologicalSorter
 import pytest
 from helpers import ROOT
 
-BASE = {"digests", "errors", "files", "lazy", "parallel", "progress", "settings"}
-MIDDLE = {"frontend", "acoustic", "hmm", "scoring"}
-SPEECH = BASE | MIDDLE | {"corpus"}
+BASE = {"digests", "errors", "files", "lazy", "moved", "notes", "parallel", "progress", "settings"}
+READERS = BASE | {"audio", "text"}
+SPEECH = READERS | {"corpus", "language", "frontend", "acoustic", "hmm", "scoring"}
+RUNS = SPEECH | {"recognizer", "cache", "steps", "experiment"}
 MAY_IMPORT = {
-    **dict.fromkeys(BASE | {"corpus", "cache"}, BASE),
-    **dict.fromkeys(MIDDLE, BASE | {"corpus"}),
+    **dict.fromkeys(BASE | {"audio", "text", "cache", "acoustic"}, BASE),
+    "corpus": READERS,
+    "language": BASE | {"text"},
+    "scoring": BASE | {"text"},
+    "hmm": BASE | {"text", "language"},
+    "frontend": READERS | {"corpus"},
     "recognizer": SPEECH,
-    "report": BASE | {"corpus", "scoring"},
+    "report": BASE | {"text", "scoring"},
     "steps": SPEECH | {"recognizer", "cache"},
-    "experiment": SPEECH | {"recognizer", "cache", "steps"},
-    "api": SPEECH | {"recognizer", "cache", "report", "experiment"},
-    "cli": SPEECH | {"recognizer", "cache", "report", "experiment", "api"},
+    "experiment": RUNS,
+    "reproduction": RUNS,
+    "api": RUNS - {"steps"} | {"report", "reproduction"},
+    "cli": RUNS - {"steps"} | {"report", "api"},
 }
 FILES = {
     ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__"): path

@@ -8,18 +8,18 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from asr import AsrError, Recognizer
-from asr.corpus.audio import AudioSource
-from asr.corpus.folder import Folder
-from asr.corpus.hillenbrand import _read_table
-from asr.corpus.kaldi import Kaldi
+from asr.audio.source import AudioSource
+from asr.corpus.layouts.folder import Folder
+from asr.corpus.layouts.hillenbrand import _read_table
+from asr.corpus.layouts.kaldi import Kaldi
+from asr.corpus.layouts.numbers import read_phones
+from asr.corpus.layouts.timit import _read_labels
 from asr.corpus.model import Reading
-from asr.corpus.numbers import read_phones
-from asr.corpus.textgrids import read_tiers
-from asr.corpus.timit import _read_labels
-from asr.corpus.transcripts import read_transcripts
 from asr.frontend import Condition
-from asr.hmm import compile_ngrams, read_arpa, read_lexicon
+from asr.language import compile_ngrams, read_arpa, read_lexicon
 from asr.scoring import Results
+from asr.text.textgrids import read_tiers
+from asr.text.transcripts import read_transcripts
 
 KALDI = {
     "wav.scp": b"r a.wav\n",

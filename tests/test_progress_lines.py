@@ -6,7 +6,8 @@ import pytest
 from helpers import write
 
 from asr import progress
-from asr.hmm import Decoder, HmmSettings, LetterToSound, Pronunciation, Topology, compile_arpa
+from asr.hmm import Decoder, HmmSettings, Topology
+from asr.language import LetterToSound, Pronunciation, compile_arpa
 
 LEXICON = {"ab": [Pronunciation(("A", "B"))]}
 ARPA = "\\data\\\nngram 1=2\nngram 2=1\n\\1-grams:\n-1 </s>\n-1 ab\n\\2-grams:\n-1 ab ab\n\\end\\\n"

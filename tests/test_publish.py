@@ -80,7 +80,7 @@ def test_a_benchmark_that_skips_a_case_is_not_recorded(tmp_path, monkeypatch):
 
 def test_a_run_whose_tuning_ended_on_an_edge_is_marked():
     rows = [Row("x", "clean", 0, "wer", 12, 12, 100, (9, 15))]
-    results = Results("c", "x", rows, notes=["Warning: tuning ended on an edge of tune.x"])
+    results = Results("c", "x", rows, note_kinds={"Any words": "grid_edge"})
     record = records.Record("", "", "", 0, 0, 0, False, results)
     page = pages.filled(PAGE.format("accuracy"), {"an4": record})
     assert "rule † | 1 |" in page

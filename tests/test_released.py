@@ -1,7 +1,7 @@
-"""A program written against the first release keeps working.
+"""A program written against either release keeps working.
 
-The fixture lists that release's public names with their arguments (`=` marks an optional one and
-`*` a keyword-only one), its config keys under each option, and its flags. Never regenerate it.
+A fixture lists each release's public names with their arguments (`=` marks an optional one and
+`*` a keyword-only one), its config keys under each option, and its flags. Never regenerate one.
 """
 
 import importlib
@@ -9,16 +9,25 @@ import inspect
 import json
 import shutil
 from functools import reduce
+from pkgutil import resolve_name
 
 import pytest
 import yaml
 from helpers import FIXTURES, SMALL, composed_values, results, write
 
-RELEASED = json.loads((FIXTURES / "format1/interface.json").read_text())
+from asr.moved import MOVED
+from asr.settings import locate
+
+RELEASES = {"364f1e4": "format1", "91f23c0": "format2"}
 
 
-def test_each_name_is_in_its_place_and_takes_its_arguments():
-    for place, listed in RELEASED["names"].items():
+@pytest.fixture(params=RELEASES)
+def released(request):
+    return json.loads((FIXTURES / RELEASES[request.param] / "interface.json").read_text())
+
+
+def test_each_name_is_in_its_place_and_takes_its_arguments(released):
+    for place, listed in released["names"].items():
         module, _, name = place.partition(":")
         found = reduce(getattr, name.split("."), importlib.import_module(module))
         if listed is None:
@@ -33,24 +42,41 @@ def test_each_name_is_in_its_place_and_takes_its_arguments():
 
 
 @pytest.mark.whole
-def test_each_config_key_is_still_there():
-    for option, keys in RELEASED["keys"].items():
+def test_each_config_key_is_still_there(released):
+    for option, keys in released["keys"].items():
         values = composed_values(option.split())
         for key in keys.split():
             *parents, last = key.split(".")
             assert last in reduce(dict.__getitem__, parents, values), (option, key)
 
 
-@pytest.mark.parametrize("command", RELEASED["flags"])
-def test_each_flag_is_still_there(asr, command):
-    printed = asr(command, "--help").out
-    assert [flag for flag in RELEASED["flags"][command].split() if flag not in printed] == []
+def test_each_flag_is_still_there(asr, released):
+    for command, flags in released["flags"].items():
+        printed = asr(command, "--help").out
+        assert [flag for flag in flags.split() if flag not in printed] == []
+
+
+@pytest.mark.parametrize("old", MOVED)
+def test_an_old_name_gives_the_very_thing_that_moved(old):
+    assert resolve_name(old) is resolve_name(MOVED[old])
+
+
+def test_old_imports_work_in_each_form():
+    scope = {}
+    exec("import asr.experiment.studies.shifts\nfrom asr.corpus import an4", scope)
+    assert scope["asr"].experiment.studies.shifts.__name__ == "asr.reproduction.studies.shifts"
+    assert locate("asr.corpus.an4.An4") is scope["an4"].An4
+    exec("from asr.hmm import *", scope)
+    assert scope["read_arpa"] is resolve_name("asr.language:read_arpa")
+    with pytest.raises(ModuleNotFoundError):
+        importlib.import_module("asr.experiment.studies.nothing")
 
 
 @pytest.mark.whole
 def test_a_folder_written_before_a_key_existed_is_still_its_commands_own(asr, tmp_path):
     values = composed_values(SMALL)
     del values["network"], values["train"]["warp"]
+    values["corpus"]["_target_"] = "asr.corpus.synthetic.Synthetic"  # its place in both releases
     header = "# The resolved config of an asr run.\n"
     write(tmp_path / "run/config.yaml", header + yaml.safe_dump(values))
     shutil.copy(FIXTURES / "format1/results.json", tmp_path / "run")

@@ -13,12 +13,12 @@ from asr.api.overrides import key_of, task_overrides
 from asr.api.process import allow_local_modules, logging_to_stderr
 from asr.api.sweep import as_sweep_job
 from asr.experiment.folder import claimed, store
-from asr.experiment.recipe import Suite
-from asr.experiment.reproduce import Reproduction
 from asr.experiment.run import run, run_parts
 from asr.experiment.workspace import Workspace
 from asr.report.joint import write_joint
 from asr.report.write import write_reports
+from asr.reproduction.recipe import Suite
+from asr.reproduction.reproduce import Reproduction
 
 
 def task(composed: DictConfig) -> float | None:

@@ -14,7 +14,7 @@ T = TypeVar("T")
 T_co = TypeVar("T_co", covariant=True)
 
 
-class Results(Protocol):
+class StepResults(Protocol):
     """What a step sees of the cache."""
 
     def get(self, step: "Step[T]", /) -> T: ...
@@ -34,7 +34,7 @@ class Step(Keyed, Generic[T_co]):
     kind: ClassVar[str]  # the cache's folder for these steps
 
     @abstractmethod
-    def build(self, folder: Path, cache: Results) -> None:
+    def build(self, folder: Path, cache: StepResults) -> None:
         """Write the result into the empty `folder`."""
 
     @abstractmethod
@@ -45,7 +45,7 @@ class Step(Keyed, Generic[T_co]):
         return None
 
     @classmethod
-    def build_together(cls, folders: Mapping[Self, Path], cache: Results) -> None:
+    def build_together(cls, folders: Mapping[Self, Path], cache: StepResults) -> None:
         for step, folder in folders.items():
             step.build(folder, cache)
 
@@ -70,9 +70,9 @@ class JsonStep(Step[T_co]):
     """A step whose result is plain data."""
 
     @abstractmethod
-    def compute(self, cache: Results) -> Any: ...
+    def compute(self, cache: StepResults) -> Any: ...
 
-    def build(self, folder: Path, cache: Results) -> None:
+    def build(self, folder: Path, cache: StepResults) -> None:
         self.store(self.compute(cache), folder)
 
     @staticmethod

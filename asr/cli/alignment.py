@@ -9,14 +9,16 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from asr.cli.model_options import load_model, model_parser
 from asr.cli.status import MISTAKE, SUCCESS
-from asr.corpus.folder import Folder
 from asr.corpus.inventory import list_unused
-from asr.corpus.kaldi import Kaldi
-from asr.corpus.model import Reading, Segment, Utterance, existing
-from asr.corpus.timings import absurdities, ctm_lines, textgrid
-from asr.errors import AsrError, log_warnings, some
+from asr.corpus.layouts.folder import Folder
+from asr.corpus.layouts.kaldi import Kaldi
+from asr.corpus.model import Reading, Utterance, existing
+from asr.errors import AsrError, some
 from asr.files import safe_name, write_file
+from asr.notes import log_warnings
 from asr.progress import progress
+from asr.text.segments import Segment
+from asr.text.timings import absurdities, ctm_lines, textgrid
 
 if TYPE_CHECKING:
     from asr.recognizer import Recognizer, Transcript

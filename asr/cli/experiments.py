@@ -10,10 +10,11 @@ from asr.api.finished import Run
 from asr.api.hydra_app import launch, refusing
 from asr.api.job import Job
 from asr.cli.status import MISTAKE, SUCCESS
-from asr.errors import WARNING, AsrError
+from asr.errors import AsrError
 from asr.experiment import check as checks
 from asr.experiment.export import export
 from asr.experiment.folder import claimed
+from asr.notes import is_warning
 from asr.report.terminal import print_results
 
 
@@ -58,7 +59,7 @@ def check(arguments: Sequence[str]) -> int:
         problems.extend(checked.problems)
         count = len(checked.problems)
         verdict = {0: "No problems", 1: "1 problem"}.get(count, f"{count} problems")
-        has_warnings = any(note.startswith(WARNING) for note in checked.notes)
+        has_warnings = any(is_warning(note) for note in checked.notes)
         caveat = ", but see the warnings above" if has_warnings and not count else ""
         print(*checked.notes, *checked.problems, f"{verdict} found{caveat}.", sep="\n")
 

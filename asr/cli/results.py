@@ -10,8 +10,8 @@ from pathlib import Path
 from typing import NamedTuple, get_args
 
 from asr.cli.status import SUCCESS
-from asr.corpus.words import Case
-from asr.errors import WARNING, AsrError, log_warnings
+from asr.errors import AsrError
+from asr.notes import is_warning, log_warnings
 from asr.report.tables import confusions_grid
 from asr.report.terminal import print_grid, print_results
 from asr.scoring import Row, Score
@@ -19,6 +19,7 @@ from asr.scoring.blocks import Blocks
 from asr.scoring.comparison import Comparison, read_speakers
 from asr.scoring.contrasts import Contrast, compare_rates
 from asr.scoring.results import Metric
+from asr.text.words import Case
 
 log = logging.getLogger(__name__)
 
@@ -73,7 +74,7 @@ def score(arguments: Sequence[str]) -> int:
     notes = list(dict.fromkeys(first.notes + (second.notes if second else [])))
     log_warnings(notes)
     for note in notes:
-        if not note.startswith(WARNING):
+        if not is_warning(note):
             log.info("note: %s", note)
     if args.json:
         _print_json(first, second)

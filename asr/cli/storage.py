@@ -4,8 +4,8 @@ from argparse import ArgumentParser
 from collections.abc import Sequence
 from pathlib import Path
 
-from asr.corpus import openslr
-from asr.corpus.download import SOURCES, fetch
+from asr.corpus.downloads import openslr
+from asr.corpus.downloads.github import SOURCES, fetch
 from asr.corpus.model import corpora_folder
 
 

@@ -13,9 +13,9 @@ from typing import TYPE_CHECKING, Any
 from asr.cli.model_options import load_model, model_parser
 from asr.cli.status import MISTAKE, SUCCESS
 from asr.corpus.model import existing
-from asr.corpus.timings import ctm_lines
-from asr.corpus.transcripts import file_ids, make_id
 from asr.errors import AsrError
+from asr.text.timings import ctm_lines
+from asr.text.transcripts import file_ids, make_id
 
 if TYPE_CHECKING:
     from asr.recognizer import Transcript, Word

@@ -1,1 +1,1 @@
-"""Utterances, and the readers of audio, text and corpus layouts. Import each from its module."""
+"""Utterances, and their splits and folds. `layouts` reads them, and `downloads` gets them."""

@@ -1,13 +1,12 @@
 """Cross-validation: dealing all of a corpus's speakers into folds."""
 
-import re
 from dataclasses import replace
 
 from asr.corpus.model import Corpus, Utterance, observed_pronunciations
 from asr.errors import AsrError
+from asr.notes import Note, kind_of, warning
 
 _DEV_SHARE = 0.1  # of all the speakers
-_NOTE_ON_A_SPLIT = re.compile(r"The (training|dev|test) set is")
 
 
 def fold_of(corpus: Corpus, n_folds: int, number: int, with_test: bool = True) -> Corpus:
@@ -32,14 +31,15 @@ def fold_of(corpus: Corpus, n_folds: int, number: int, with_test: bool = True) -
     tuning = {following[k * len(following) // n_dev] for k in range(n_dev)}
     train = [u for u in utterances if _owner(u) not in tested and _owner(u) not in tuning]
 
-    notes = [note for note in corpus.notes if not _NOTE_ON_A_SPLIT.match(note)]
+    notes = [note for note in corpus.notes if kind_of(note) != "split"]
     merged = "splits" if with_test else "training and dev sets"
-    notes.append(
+    dealt = (
         f"The corpus's own {merged} are merged, and its {len(owners)} {unit} dealt into "
         f"{n_folds} folds. Each fold has its own dev set and seed."
     )
+    notes.append(Note(dealt, "folds"))
     if not are_known:
-        notes.append("Warning: speakers are unknown, so folds may share them.")
+        notes.append(warning("speakers are unknown, so folds may share them.", "folds"))
     return replace(
         corpus,
         train=train,

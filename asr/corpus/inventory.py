@@ -8,10 +8,10 @@ from functools import cache
 from pathlib import Path
 from typing import NamedTuple
 
-from asr.corpus.audio import AUDIO_SUFFIXES
+from asr.audio.source import AUDIO_SUFFIXES
 from asr.corpus.model import Reading, Utterance
 from asr.corpus.splits import exact_split
-from asr.corpus.text import nfc
+from asr.text.encodings import nfc
 
 TRANSCRIPT_SUFFIXES = (".txt", ".lab", ".textgrid")  # in order of preference
 _OTHER_MEDIA_SUFFIXES = (".pcm", ".raw", ".wv1")

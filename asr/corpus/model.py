@@ -10,18 +10,13 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Literal, NamedTuple, Protocol, runtime_checkable
 
-from asr.corpus.audio import AudioSource
-from asr.corpus.words import Case, split_words
-from asr.errors import WARNING, AsrError, some
+from asr.audio.source import AudioSource
+from asr.errors import AsrError, some
+from asr.notes import Note, is_warning, warning
+from asr.text.segments import SILENCE, Segment
+from asr.text.words import Case, split_words
 
-SILENCE = "sil"
 Pronunciations = dict[str, list[tuple[str, ...]]]
-
-
-class Segment(NamedTuple):
-    label: str
-    start_s: float
-    end_s: float
 
 
 @dataclass(frozen=True)
@@ -59,7 +54,7 @@ class LeftOut(NamedTuple):
     def message(self, limit: int) -> str:
         count = "1 file is" if len(self.paths) == 1 else f"{len(self.paths):,} files are"
         text = f"{count} left out ({self.reason}): {some(list(map(str, self.paths)), limit)}"
-        return WARNING + text if self.is_warning else text
+        return warning(text) if self.is_warning else text
 
 
 @dataclass
@@ -85,7 +80,7 @@ class Reading:
             self.notes.append(text)
 
     def warn(self, text: str) -> None:
-        self.note(WARNING + text)
+        self.note(warning(text))
 
     def leave_out(self, paths: Iterable[Path], reason: str, is_warning: bool) -> None:
         if listed := list(paths):
@@ -96,7 +91,7 @@ class Reading:
 
     @property
     def warnings(self) -> list[str]:
-        return [line for line in self.report(files_named=3) if line.startswith(WARNING)]
+        return [line for line in self.report(files_named=3) if is_warning(line)]
 
     @contextmanager
     def noting(self) -> Iterator[None]:
@@ -214,12 +209,13 @@ def hold_out(
     ranked = sorted(set(keys), key=lambda key: (zlib.crc32(key.casefold().encode()), key))
     held = set(ranked[: min(max(1, round(fraction * len(ranked))), len(ranked) - 1)])
     if by_speaker:
-        notes.append(f"The {name} set is {len(held)} of {len(ranked)} speakers, held out.")
+        note = f"The {name} set is {len(held)} of {len(ranked)} speakers, held out."
     else:
-        notes.append(
+        note = (
             f"The {name} set is held-out utterances, as speakers are unknown or too few: "
             "it may share speakers with training."
         )
+    notes.append(Note(note, "split"))
     rest = [u for u, key in zip(utterances, keys) if key not in held]
     return rest, [u for u, key in zip(utterances, keys) if key in held]
 

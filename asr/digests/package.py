@@ -17,7 +17,7 @@ from asr.digests.snapshot import SOURCES
 # These decide how results are stored, scheduled and shown, but never what they are.
 _WITHOUT_EFFECT = (
     "asr.cache.cache", "asr.cache.entry", "asr.cache.store", "asr.digests", "asr.errors",
-    "asr.parallel", "asr.progress",
+    "asr.moved", "asr.parallel", "asr.progress",
 )  # fmt: skip
 _ON_IMPORT = "<statements that define no name>"
 _EVERYTHING = "*"

@@ -5,12 +5,13 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 from asr.cache import Cache
-from asr.errors import WARNING, AsrError, with_counts
+from asr.errors import AsrError, with_counts
 from asr.experiment.config import Config
 from asr.experiment.language import Language
 from asr.experiment.summary import describe_corpus, describe_lexicon
 from asr.frontend.frames import frame_centres_s
 from asr.hmm import Topology
+from asr.notes import is_warning, kind_of, warning
 from asr.parallel import parallel_map
 from asr.steps.audio_survey import survey
 from asr.steps.data import Data
@@ -28,7 +29,7 @@ def check(config: Config, cache: Cache) -> Checked:
     data = Data(config.corpus, config.sample_rate, config.encoding, cache, config.case)
     notes = list(describe_corpus(data))
     # The other warnings are above already, or come below as problems with their places.
-    notes += [note for note in data.notes if not note.startswith("Warning") or "bandwidth" in note]
+    notes += [note for note in data.notes if not is_warning(note) or kind_of(note) == "bandwidth"]
     audio = _check_audio(data)
     notes += audio.notes
     problems = [*data.problems, *_corpus_problems(data), *audio.problems]
@@ -63,14 +64,14 @@ def _corpus_problems(data: Data) -> Iterator[str]:
 def _check_audio(data: Data) -> Checked:
     """Decode everything, which finds damage past a header, and copies saved in another format."""
     problems = []
-    notes = []
+    notes: list[str] = []
     trained: dict[bytes, str] = {}
     for split, listed in data.corpus.splits.items():
         readable = [u for u in listed if u.id in data.info]
         surveys = parallel_map(survey, readable, f"checking {split} audio")
         for u, found in zip(readable, surveys, strict=True):
             problems += found.problems
-            notes += [WARNING + warning for warning in found.warnings]
+            notes += map(warning, found.warnings)
             if found.digest is None:
                 continue
             if split != "test":

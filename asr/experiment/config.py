@@ -18,7 +18,6 @@ from asr.acoustic import (
 )
 from asr.acoustic.hardware import Device, Precision
 from asr.corpus.model import GeneratingReader, Reader
-from asr.corpus.words import Case
 from asr.errors import AsrError
 from asr.frontend import (
     BasisExpansion,
@@ -37,6 +36,7 @@ from asr.frontend.stage import HasBands, HasHop, HasWindow, ReadsFiles, follows_
 from asr.hmm import HmmSettings, SearchSettings
 from asr.settings import Count, Natural, NonNegative, Positive, SampleRate, build
 from asr.steps.lexicon import LexiconSettings
+from asr.text.words import Case
 
 
 @dataclass(frozen=True)

@@ -9,6 +9,7 @@ from asr.errors import AsrError
 from asr.experiment.config import Config, ExtraExpert
 from asr.frontend import Frames, VariableFrameRate
 from asr.frontend.stage import HasBands
+from asr.notes import warning
 
 _SEEDS_BETWEEN_COPIES = 1000
 
@@ -48,7 +49,7 @@ class Experts:
             if name in self.of_streams:
                 raise AsrError(f"{key} has the name of another expert. Rename it.")
             if reason := self._why_not(extra):
-                self.notes.append(f"Warning: {key} is left out: {reason}.")
+                self.notes.append(warning(f"{key} is left out: {reason}."))
                 continue
             network = extra.network or config.mlp
             settings = self._suited(extra.train, network, f"{key}.train")

@@ -11,13 +11,14 @@ from typing import Any
 import yaml
 from filelock import FileLock, Timeout
 
-from asr.corpus.transcripts import write_transcripts
 from asr.errors import AsrError
 from asr.experiment.config import Config
 from asr.experiment.outcome import GUESSES, Outcome
 from asr.files import remove, write_file
+from asr.moved import present_name
 from asr.scoring import Results, tallies
 from asr.settings import describe, locate
+from asr.text.transcripts import write_transcripts
 
 log = logging.getLogger(__name__)
 
@@ -73,7 +74,10 @@ def _make_room(folder: Path, settings: dict[str, Any], products: list[str]) -> N
 
 def _are_the_same(earlier: Any, now: Any, defaults: Any) -> bool:
     """A key that an earlier release did not have makes no difference while it has its default."""
+    if isinstance(earlier, dict) and "_target_" in earlier:
+        earlier = earlier | {"_target_": present_name(str(earlier["_target_"]))}
     if isinstance(now, dict) and "_target_" in now:
+        now = now | {"_target_": present_name(str(now["_target_"]))}
         defaults = _defaults_of(now["_target_"])
     if not (isinstance(earlier, dict) and isinstance(now, dict) and isinstance(defaults, dict)):
         return bool(earlier == now)

@@ -3,16 +3,17 @@
 from collections.abc import Callable, Sequence
 from pathlib import Path
 
-from asr.corpus.model import SILENCE, existing
-from asr.corpus.words import Case, normalize_word
+from asr.corpus.model import existing
 from asr.errors import AsrError, some
 from asr.experiment.config import LmSettings
-from asr.hmm import Lexicon, arpa_words
-from asr.hmm.ngram import END, START
+from asr.language import Lexicon, arpa_words
+from asr.language.ngram import END, START
 from asr.lazy import lazy
 from asr.steps.language_model import CompileLm, EstimateLm, FlatLoop, ReadArpa, TextFile
 from asr.steps.lexicon import Words
 from asr.steps.texts import Dictionary, Texts, WordList
+from asr.text.segments import SILENCE
+from asr.text.words import Case, normalize_word
 
 _NEVER_HYPOTHESISED = {"<unk>", START, END}
 

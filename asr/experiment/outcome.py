@@ -8,11 +8,11 @@ from importlib.metadata import version
 from pathlib import Path
 
 from asr.acoustic import Hardware
-from asr.corpus.transcripts import Transcripts
 from asr.errors import some
 from asr.experiment.config import Config
 from asr.experiment.system import System
 from asr.files import safe_name
+from asr.notes import kind_of, warning
 from asr.parallel import available_cores
 from asr.recognizer import Recognizer
 from asr.scoring import Results, Row, Score, score
@@ -22,6 +22,7 @@ from asr.scoring.tallies import Tally, tally
 from asr.scoring.tested import Tested
 from asr.settings import digest_of
 from asr.steps.data import Data
+from asr.text.transcripts import Transcripts
 
 log = logging.getLogger(__name__)
 
@@ -105,8 +106,8 @@ class Outcome:
             at_edge = self._at_edge.setdefault(setting, {})
             at_edge.setdefault(tuning.key, f"{label}{run} ({tuned[setting]:g})")
         self.results.skipped |= system.training.skipped()
-        if warning := system.training.skipping_warning():
-            self.results.notes = list(dict.fromkeys([f"Warning: {warning}", *self.results.notes]))
+        if skipping := system.training.skipping_warning():
+            self.results.notes = list(dict.fromkeys([warning(skipping), *self.results.notes]))
         for word, (guess,) in system.language.guessed.items():
             self.transcripts.setdefault(GUESSES, {})[word] = guess.phones
 
@@ -114,12 +115,15 @@ class Outcome:
         """Call it when every system is recorded."""
         for setting, by_tuning in self._at_edge.items():
             shown = list(by_tuning.values())
-            warning = f"tuning ended on an edge of {_GRIDS[setting]} for {some(shown, 3)}."
-            log.warning(warning)
-            self.note([f"Warning: {warning}"])
+            text = f"tuning ended on an edge of {_GRIDS[setting]} for {some(shown, 3)}."
+            log.warning(text)
+            self.note([warning(text, "grid_edge")])
 
     def note(self, notes: list[str]) -> None:
         self.results.notes = list(dict.fromkeys(self.results.notes + notes))
+        self.results.note_kinds |= {
+            note: kind_of(note) for note in notes if kind_of(note) != "remark"
+        }
 
 
 def describe_hardware(hardware: Hardware) -> str:

@@ -7,9 +7,9 @@ from statistics import mean
 
 from asr.errors import AsrError
 from asr.experiment.config import Config
+from asr.experiment.inspection import training_curves, worst_utterances
 from asr.experiment.outcome import Outcome
 from asr.experiment.replicate import Replicate, replicates
-from asr.experiment.studies.inspection import training_curves, worst_utterances
 from asr.experiment.system import System
 from asr.experiment.training import train_all
 from asr.experiment.workspace import Workspace

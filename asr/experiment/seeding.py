@@ -2,16 +2,18 @@
 
 from collections import Counter
 
-from asr.corpus.model import SILENCE, Segment, Utterance
+from asr.corpus.model import Utterance
 from asr.errors import AsrError, some, with_counts
 from asr.experiment.config import Config
 from asr.experiment.workspace import Workspace
-from asr.hmm import HmmSettings, Lexicon, Topology
+from asr.hmm import HmmSettings, Topology
 from asr.hmm.alignment import phone_segments
+from asr.language import Lexicon
 from asr.lazy import lazy
 from asr.steps.alignment import Align
 from asr.steps.seed_aligner import AlignFromLabels, AlignWithSeed, TrainAligner, seed_features
 from asr.steps.texts import Dictionary
+from asr.text.segments import SILENCE, Segment
 
 
 class Seeding:

@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Iterator
 
 from asr.errors import some
-from asr.hmm.lexicon import phone_uses
+from asr.language.lexicon import phone_uses
 from asr.steps.data import Data
 from asr.steps.lexicon import Words
 

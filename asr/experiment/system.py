@@ -7,8 +7,6 @@ from statistics import mean
 from typing import NamedTuple
 
 from asr.acoustic import Combination
-from asr.corpus.model import SILENCE
-from asr.corpus.transcripts import Transcripts
 from asr.errors import AsrError, with_counts
 from asr.experiment.config import Config
 from asr.experiment.language import Language
@@ -26,6 +24,8 @@ from asr.steps.grid import Grid
 from asr.steps.texts import Folding, Texts
 from asr.steps.tuning import Tune
 from asr.steps.variants import CountVariants
+from asr.text.segments import SILENCE
+from asr.text.transcripts import Transcripts
 
 UNADAPTED = "-unadapted"
 
@@ -134,14 +134,15 @@ class System:
         phones = self.training.aligner.topology.phones
         return Folding.of_phones(phones, corpus.phone_map, corpus.scores_silence)
 
-    def fold(self, units: Sequence[str]) -> tuple[str, ...]:
-        """Words or phones as they are scored."""
+    def as_scored(self, units: Sequence[str]) -> tuple[str, ...]:
         return self.folding(units)
+
+    fold = as_scored  # its released name
 
     def references(self, split: str) -> Transcripts:
         if split not in self._references:
             spoken = self._spoken(split)
-            self._references[split] = {key: self.fold(units) for key, units in spoken.items()}
+            self._references[split] = {key: self.as_scored(units) for key, units in spoken.items()}
         return self._references[split]
 
     @lazy
@@ -206,7 +207,7 @@ class System:
         decoded = self.cache.get([self.decoding(name, condition, split) for name in names])
         scored = self.references(split)
         return {
-            name: {key: self.fold(units) for key, units in found.items() if key in scored}
+            name: {key: self.as_scored(units) for key, units in found.items() if key in scored}
             for name, found in zip(names, decoded)
         }
 

@@ -4,8 +4,9 @@ from collections.abc import Callable
 from typing import Any, TypeVar
 
 from asr.cache import Cache
-from asr.errors import AsrError, log_warnings
+from asr.errors import AsrError
 from asr.experiment.config import Config
+from asr.notes import log_warnings
 from asr.settings import fingerprint
 from asr.steps.audio_survey import audio_notes
 from asr.steps.data import Data, resplit

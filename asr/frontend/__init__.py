@@ -1,6 +1,6 @@
 """Stages from a waveform to named streams; noise, channels and augmentation."""
 
-from asr.corpus.audio import Audio
+from asr.audio.source import Audio
 from asr.frontend.augment import MultiCondition, SpeedPerturbation, TimeShift
 from asr.frontend.conditions import Condition
 from asr.frontend.dynamics import Deltas, MultiWindow, StreamPerWindow

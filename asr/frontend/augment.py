@@ -8,7 +8,7 @@ import numpy as np
 import soxr
 from annotated_types import Ge, Le, MinLen
 
-from asr.corpus.audio import Audio
+from asr.audio.source import Audio
 from asr.frontend.conditions import shifted
 from asr.frontend.noise import Noise, add_noise
 from asr.settings import Count, Positive

@@ -6,7 +6,7 @@ from functools import lru_cache
 import numpy as np
 import scipy.fft
 
-from asr.corpus.audio import Audio, AudioSource
+from asr.audio.source import Audio, AudioSource
 from asr.errors import AsrError
 from asr.frontend.level import active_speech_power
 

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from asr.corpus.audio import Audio, AudioSource
+from asr.audio.source import Audio, AudioSource
 from asr.corpus.model import corpora_folder, existing
 from asr.errors import AsrError
 from asr.files import file_digest

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from asr.corpus.audio import Audio
+from asr.audio.source import Audio
 from asr.frontend.frames import Frames
 from asr.frontend.stage import DiffersInTraining
 from asr.settings import Count

@@ -3,7 +3,7 @@
 import numpy as np
 from numba import njit
 
-from asr.corpus.audio import Audio
+from asr.audio.source import Audio
 
 _SMOOTHING_S, _HANGOVER_S, _MARGIN_DB = 0.03, 0.2, 15.9
 

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from asr.corpus.audio import Audio
+from asr.audio.source import Audio
 
 WHOLE_UP_TO_S = 40
 _SHORTEST_S, _LONGEST_S, _STEP_S, _PAUSE_STEPS = 10, 30, 0.01, 30

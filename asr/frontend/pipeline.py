@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from asr.corpus.audio import Audio
+from asr.audio.source import Audio
 from asr.errors import AsrError
 from asr.frontend.frames import Frames
 from asr.frontend.stage import ChoosesByPhone, DiffersInTraining, HasCandidates, SeesSpeaker

@@ -10,7 +10,7 @@ import scipy.fft
 from annotated_types import Ge, Le, MinLen
 from numba import njit
 
-from asr.corpus.audio import Audio
+from asr.audio.source import Audio
 from asr.errors import AsrError
 from asr.frontend.frames import Frames, frame_centres_s
 from asr.settings import Count, NonNegative

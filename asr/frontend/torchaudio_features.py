@@ -6,7 +6,7 @@ from typing import Any, Literal
 
 import numpy as np
 
-from asr.corpus.audio import Audio
+from asr.audio.source import Audio
 from asr.errors import AsrError
 from asr.frontend.frames import Frames, frame_centres_s
 from asr.frontend.spectrum import FULL_SCALE, HopMs, WindowMs

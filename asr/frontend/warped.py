@@ -6,7 +6,7 @@ from typing import Annotated, Literal
 import numpy as np
 from annotated_types import Ge, Gt, Le, Lt
 
-from asr.corpus.audio import Audio
+from asr.audio.source import Audio
 from asr.frontend.frames import Frames
 from asr.frontend.mel import band_limits
 from asr.frontend.spectrum import ShortTimeFeatures

@@ -9,7 +9,7 @@ import numpy as np
 import scipy.fft
 from numba import njit
 
-from asr.corpus.audio import Audio
+from asr.audio.source import Audio
 from asr.frontend.frames import FIRST_CENTRE_S, Frames, frame_centres_s
 from asr.frontend.mel import Bands, band_limits, cosine_transform, mel_edges
 from asr.frontend.spectrum import FULL_SCALE, HopMs, WindowMs

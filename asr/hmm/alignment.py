@@ -7,11 +7,11 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from asr.corpus.model import SILENCE, Segment
-from asr.corpus.words import is_tag
 from asr.hmm.decoder import Hypothesis, state_path
-from asr.hmm.lexicon import Lexicon
 from asr.hmm.topology import BOUNDARY, SILENCE_ID, STATES_PER_PHONE, Context, Topology
+from asr.language.lexicon import Lexicon
+from asr.text.segments import SILENCE, Segment
+from asr.text.words import is_tag
 
 END_S, LEFT, PHONE, RIGHT, POSITION = range(5)  # an alignment's columns
 NO_ALIGNMENT = np.zeros((0, 5), np.float32)

@@ -10,12 +10,12 @@ from asr.errors import AsrError, some
 from asr.hmm.graph import Entry, GraphBuilder
 from asr.hmm.hypothesis import Hypothesis, Spoken, Unit
 from asr.hmm.lattice import Lattice, from_trellis
-from asr.hmm.lexicon import Lexicon, Pronunciation
-from asr.hmm.network import NO_WORD, Graph, Network
-from asr.hmm.ngram import LanguageModel, compile_ngrams
+from asr.hmm.network import NO_WORD, Graph, WeightedGraph
 from asr.hmm.tokens import Pruning, Trellis
 from asr.hmm.topology import Context, Topology
 from asr.hmm.viterbi import align_chain, best_paths, explore, search
+from asr.language.lexicon import Lexicon, Pronunciation
+from asr.language.ngram import LanguageModel, compile_ngrams
 from asr.lazy import lazy
 from asr.progress import progress
 from asr.settings import Count, Positive
@@ -134,7 +134,7 @@ class Decoder:
     def _explore(
         self,
         scores: np.ndarray,
-        network: Network,
+        network: WeightedGraph,
         word_penalty: float,
         n_best: int = 1,
         lattice_beam: float | None = None,

@@ -17,12 +17,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from asr.corpus.model import SILENCE
 from asr.errors import AsrError
-from asr.hmm.lexicon import Pronunciation
 from asr.hmm.network import ENTRY, NO_WORD, Graph, Kind
 from asr.hmm.prefix_tree import MOVE, NO_ENTRY, NODE, PLACE, arcs_by_source, grow
 from asr.hmm.topology import BOUNDARY, SILENCE_ID, Topology
+from asr.language.lexicon import Pronunciation
+from asr.text.segments import SILENCE
 
 MAX_STATES = 10_000_000  # before any are shared; 200,000 English words have about 4,000,000
 

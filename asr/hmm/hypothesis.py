@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from typing import NamedTuple
 
-from asr.corpus.model import SILENCE
+from asr.text.segments import SILENCE
 
 
 class Spoken(NamedTuple):

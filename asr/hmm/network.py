@@ -45,16 +45,16 @@ class Graph:
 
     def weighted(
         self, lm_weight: float, word_penalty: float, silence_penalty: float = 0.0
-    ) -> "Network":
+    ) -> "WeightedGraph":
         """Copies no arcs: the search applies the weights to those that it takes."""
         penalties = np.zeros(len(Kind))
         penalties[Kind.SKIPS_STATE] = self.skip_penalty
         penalties[Kind.STARTS_WORD] = word_penalty
         penalties[Kind.STARTS_SILENCE] = lm_weight * silence_penalty
-        return Network(self, float(lm_weight), penalties)
+        return WeightedGraph(self, float(lm_weight), penalties)
 
     @property
-    def network(self) -> "Network":
+    def network(self) -> "WeightedGraph":
         return self.weighted(lm_weight=1.0, word_penalty=0.0)
 
     def phones_of(self, entry: int) -> list[int]:
@@ -116,7 +116,7 @@ class Graph:
 
 
 @dataclass(frozen=True, eq=False)
-class Network:
+class WeightedGraph:
     """A graph in which an arc scores `lm_weight * language - penalties[kind]`.
 
     The properties spell it out as a plain weighted automaton, for other tools. Node n has the arcs

@@ -12,7 +12,7 @@ import numpy as np
 from numba import int64, njit
 
 from asr.hmm.network import NO_WORD
-from asr.hmm.ngram import LanguageModel
+from asr.language.ngram import LanguageModel
 
 # `link` is the path's last word end, `history` a hash of its words, `entry` the one that it has
 # just left, and `sibling` the next token in the same bucket of the hash table.
@@ -43,7 +43,7 @@ _COUNTS = dict.fromkeys(["n_active", "n_links", "n_moved", "n_pool", "n_word_end
 
 
 class Tables(NamedTuple):
-    """A `Network` in the form that compiled code can take."""
+    """A `WeightedGraph` in the form that compiled code can take."""
 
     bounds: np.ndarray
     arcs: np.ndarray

@@ -7,11 +7,11 @@ from typing import Annotated, Any, Literal
 import numpy as np
 from annotated_types import Le
 
-from asr.corpus.model import SILENCE
 from asr.errors import AsrError
-from asr.hmm.lexicon import Lexicon
+from asr.language.lexicon import Lexicon
 from asr.lazy import lazy
 from asr.settings import Count, NonNegative
+from asr.text.segments import SILENCE
 
 STATES_PER_PHONE = 3
 SILENCE_ID = 0

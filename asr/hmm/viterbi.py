@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 from numba import njit
 
-from asr.hmm.network import NO_WORD, Network
-from asr.hmm.ngram import LanguageModel
+from asr.hmm.network import NO_WORD, WeightedGraph
 from asr.hmm.tokens import START_LINK, Pruning, Tables, Trellis, pass_tokens
+from asr.language.ngram import LanguageModel
 
 _NO_LATTICE = -1.0
 
@@ -21,7 +21,7 @@ class Path(NamedTuple):
 
 def search(
     scores: np.ndarray,
-    network: Network,
+    network: WeightedGraph,
     lm: LanguageModel,
     lm_weight: float,
     beam: float = np.inf,
@@ -35,7 +35,7 @@ def search(
 
 def explore(
     scores: np.ndarray,
-    network: Network,
+    network: WeightedGraph,
     lm: LanguageModel,
     lm_weight: float,
     pruning: Pruning,
@@ -71,7 +71,9 @@ def explore(
     )
 
 
-def best_paths(trellis: Trellis, network: Network, lm_weight: float, n_best: int) -> list[Path]:
+def best_paths(
+    trellis: Trellis, network: WeightedGraph, lm_weight: float, n_best: int
+) -> list[Path]:
     totals = trellis.links["score"][trellis.finals] + lm_weight * trellis.end_log_probs
     # With cross-word context the same words can end at several junctions.
     by_words: dict[tuple[int, ...], Path] = {}

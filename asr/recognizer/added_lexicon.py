@@ -4,11 +4,11 @@ import logging
 from collections.abc import Sequence
 from pathlib import Path
 
-from asr.corpus.words import Case
 from asr.errors import AsrError, some
-from asr.hmm import Lexicon, read_lexicon
-from asr.hmm.lexicon import phones_of
-from asr.hmm.phone_set import is_stressed_vowel
+from asr.language import Lexicon, read_lexicon
+from asr.language.lexicon import phones_of
+from asr.language.phone_set import is_stressed_vowel
+from asr.text.words import Case
 
 log = logging.getLogger(__name__)
 

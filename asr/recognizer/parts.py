@@ -5,9 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from asr.acoustic import AnyExpert, Combination, Hardware, LinearInput
-from asr.corpus.words import Case
 from asr.frontend import FrontEnd
-from asr.hmm import Decoder, LetterToSound, Topology
+from asr.hmm import Decoder, Topology
+from asr.language import LetterToSound
+from asr.text.words import Case
 
 
 @dataclass(frozen=True, eq=False)

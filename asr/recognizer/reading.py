@@ -4,8 +4,8 @@ import os
 
 from numpy.typing import ArrayLike
 
-from asr.corpus.audio import ARRAY, Audio, AudioSource, Examined, examine_array
-from asr.corpus.audio_findings import tell, tell_once, too_narrow
+from asr.audio.findings import tell, tell_once, too_narrow
+from asr.audio.source import ARRAY, Audio, AudioSource, Examined, examine_array
 from asr.frontend.level import bandwidth_hz
 
 AudioInput = str | os.PathLike[str] | AudioSource | Audio | ArrayLike

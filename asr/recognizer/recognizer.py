@@ -9,14 +9,14 @@ from pathlib import Path
 import numpy as np
 
 from asr.acoustic import LinearInput
-from asr.corpus.audio import Audio
-from asr.corpus.words import split_words
+from asr.audio.source import Audio
 from asr.errors import AsrError, some
 from asr.frontend import Frames
 from asr.frontend.pauses import split_at_pauses
 from asr.frontend.pipeline import Remembered
-from asr.hmm import Decoder, Hypothesis, Lexicon, force_align
-from asr.hmm.unknown_words import stand_ins
+from asr.hmm import Decoder, Hypothesis, force_align
+from asr.language import Lexicon
+from asr.language.unknown_words import stand_ins
 from asr.recognizer.added_lexicon import read_added
 from asr.recognizer.by_phone import spliced_by_phone
 from asr.recognizer.first_pass import first_pass_labels
@@ -26,6 +26,7 @@ from asr.recognizer.scorer import Heard, Scorer
 from asr.recognizer.storage import load_parts, save_parts
 from asr.recognizer.transcript import Transcript, joined, timed
 from asr.recognizer.word_lattice import WordLattice
+from asr.text.words import split_words
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -22,23 +22,15 @@ import asr.frontend
 import asr.hmm
 from asr.acoustic import AnyExpert, Combination, Hardware
 from asr.acoustic.loading import expert_from_arrays
-from asr.corpus.words import Case
 from asr.digests.live import is_interactive
 from asr.errors import AsrError
 from asr.files import read_json, write_file, write_json
 from asr.frontend import FrontEnd
-from asr.hmm import (
-    Decoder,
-    Graph,
-    LanguageModel,
-    LetterToSound,
-    Lexicon,
-    Pronunciation,
-    SearchSettings,
-    Topology,
-)
+from asr.hmm import Decoder, Graph, SearchSettings, Topology
+from asr.language import LanguageModel, LetterToSound, Lexicon, Pronunciation
 from asr.recognizer.parts import Parts
 from asr.settings import Natural, build, classes_in, describe, locate
+from asr.text.words import Case
 
 log = logging.getLogger(__name__)
 

@@ -5,11 +5,11 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from asr.corpus.model import Segment
 from asr.frontend import Frames
 from asr.hmm import Hypothesis, Topology
 from asr.hmm.decoder import state_path
 from asr.recognizer.word_lattice import WordLattice, chained
+from asr.text.segments import Segment
 
 
 @dataclass(frozen=True)

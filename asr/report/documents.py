@@ -6,7 +6,7 @@ import re
 from collections.abc import Iterator, Sequence
 from dataclasses import asdict
 
-from asr.report.tables import Cell, Grid, claims_grid, grids, heading, remarks
+from asr.report.tables import Cell, TextTable, claims_grid, grids, heading, remarks
 from asr.scoring import Results
 from asr.scoring.exhibits import Figure
 
@@ -32,7 +32,7 @@ _CSV_COLUMNS = (
 )  # fmt: skip
 
 
-def full_legend(grid: Grid) -> str:
+def full_legend(grid: TextTable) -> str:
     intervals = any(cell.interval for row in grid.rows for cell in row)
     extras = ["95% intervals are in brackets."] * intervals
     return " ".join(
@@ -49,7 +49,7 @@ def markdown(results: Results, figures: Sequence[Figure]) -> str:
     return "\n\n".join(filter(None, parts)) + "\n"
 
 
-def markdown_table(grid: Grid) -> str:
+def markdown_table(grid: TextTable) -> str:
     header = list(map(_markdown, grid.header))
     rule = ["---" if k < grid.text_columns else "--:" for k in range(len(header))]
     body = [list(map(_markdown_cell, row)) for row in grid.rows]
@@ -95,7 +95,7 @@ def latex(results: Results) -> str:
     return "\n".join([*lines, r"\end{document}"]) + "\n"
 
 
-def _latex_columns(grid: Grid) -> str:
+def _latex_columns(grid: TextTable) -> str:
     """A column of sentences is wrapped."""
     kinds = []
     for k in range(grid.text_columns):
@@ -104,7 +104,7 @@ def _latex_columns(grid: Grid) -> str:
     return "".join(kinds) + "r" * (len(grid.header) - len(kinds))
 
 
-def _latex_table(grid: Grid, columns: str) -> Iterator[str]:
+def _latex_table(grid: TextTable, columns: str) -> Iterator[str]:
     yield rf"\begin{{longtable}}{{{columns}}}"
     yield rf"\caption{{{_latex(f'{grid.title}. {full_legend(grid)}')}}} \\"
     yield from (r"\toprule", " & ".join(map(_latex, grid.header)) + r" \\", r"\midrule")

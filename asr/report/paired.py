@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from asr.notes import warning
 from asr.report.tables import rescored
 from asr.scoring import Results, Row
 from asr.scoring.blocks import Blocks
@@ -51,8 +52,10 @@ def add_paired_tests(joint: Results, settings: Mapping[str, Results], out: Path)
     if apart:
         joint.notes.insert(
             0,
-            f"Warning: the test sets differ. Not comparable with {baseline}, so not tested: "
-            f"{'; '.join(sorted(apart))}.",
+            warning(
+                f"the test sets differ. Not comparable with {baseline}, so not tested: "
+                f"{'; '.join(sorted(apart))}."
+            ),
         )
     if any(map(_is_provisional, tests)):
         joint.notes.append(

@@ -8,7 +8,6 @@ from itertools import takewhile
 from pathlib import Path
 from statistics import mean, stdev, variance
 
-from asr.corpus.transcripts import read_transcripts
 from asr.errors import some
 from asr.report import verdicts
 from asr.report.labels import headings
@@ -16,6 +15,7 @@ from asr.scoring import Results, Row, Score, score
 from asr.scoring.errors import Pair
 from asr.scoring.estimate import over_seeds
 from asr.scoring.results import Judgement, Listing, TableInfo
+from asr.text.transcripts import read_transcripts
 
 METRIC_NAMES = {
     "wer": "word error rate",
@@ -33,7 +33,7 @@ class Cell:
 
 
 @dataclass(frozen=True)
-class Grid:
+class TextTable:
     """The first `text_columns` columns hold words; the others hold numbers."""
 
     title: str
@@ -42,9 +42,9 @@ class Grid:
     legend: str = ""
     text_columns: int = 1
 
-    def columns(self, chosen: Sequence[int]) -> "Grid":
+    def columns(self, chosen: Sequence[int]) -> "TextTable":
         rows = [[row[k] for k in chosen] for row in self.rows]
-        return Grid(
+        return TextTable(
             self.title, [self.header[k] for k in chosen], rows, self.legend, self.text_columns
         )
 
@@ -57,7 +57,7 @@ def heading(results: Results) -> str:
     return f"{results.title or 'Results'}: {results.corpus} corpus"
 
 
-def grids(results: Results) -> list[Grid]:
+def grids(results: Results) -> list[TextTable]:
     """The tables of scores, then the listings."""
     infos = {info.name: info for info in results.tables}
     tables: dict[tuple[str | None, str], list[Row]] = defaultdict(list)
@@ -67,13 +67,13 @@ def grids(results: Results) -> list[Grid]:
     return found + list(map(listing_grid, results.listings))
 
 
-def listing_grid(listing: Listing) -> Grid:
+def listing_grid(listing: Listing) -> TextTable:
     rows = [[Cell(str(value)) for value in row] for row in listing.rows]
     words = list(takewhile(lambda value: isinstance(value, str), next(iter(listing.rows), [])))
-    return Grid(listing.title, listing.header, rows, text_columns=max(len(words), 1))
+    return TextTable(listing.title, listing.header, rows, text_columns=max(len(words), 1))
 
 
-def scores_grid(rows: list[Row], info: TableInfo | None) -> Grid:
+def scores_grid(rows: list[Row], info: TableInfo | None) -> TextTable:
     by_cell: dict[tuple[str, str], list[Row]] = defaultdict(list)
     for row in rows:
         by_cell[row.system, row.condition].append(row)
@@ -104,14 +104,14 @@ def scores_grid(rows: list[Row], info: TableInfo | None) -> Grid:
             [Cell(name), *(pair[k] for pair in summaries)]
             for k, name in enumerate(("mean", "variance"))
         ]
-        return Grid(title, ["condition", *systems], body, legend)
+        return TextTable(title, ["condition", *systems], body, legend)
     body = [[Cell(s), *(cell(s, c) for c in conditions)] for s in systems]
     if len(conditions) > 1 or seeds > 1 or any(row.substitutions is None for row in rows):
-        return Grid(title, ["system", *labels], body, legend)
+        return TextTable(title, ["system", *labels], body, legend)
     for line, (row,) in zip(body, by_cell.values()):
         counts = row.substitutions, row.deletions, row.insertions
         line += [Cell(f"{row.errors} / {row.total}"), *(Cell(str(count)) for count in counts)]
-    return Grid(title, ["system", labels[0], "errors", "sub", "del", "ins"], body, legend)
+    return TextTable(title, ["system", labels[0], "errors", "sub", "del", "ins"], body, legend)
 
 
 def seeds_cell(seeded: list[Row]) -> Cell:
@@ -129,12 +129,12 @@ def _spread(by_condition: list[list[Row]], printed: tuple[float, float] | None) 
     return [Cell(text, paper=f"{printed[k]:g}" if printed else "") for k, text in enumerate(texts)]
 
 
-def claims_grid(results: Results) -> Iterator[Grid]:
+def claims_grid(results: Results) -> Iterator[TextTable]:
     for title, claims in verdicts.groups(results.claims).items():
         yield _claims(title, claims)
 
 
-def _claims(title: str, claims: Sequence[Judgement]) -> Grid:
+def _claims(title: str, claims: Sequence[Judgement]) -> TextTable:
     rows = [
         [
             Cell(verdicts.cited(claim)),
@@ -149,19 +149,19 @@ def _claims(title: str, claims: Sequence[Judgement]) -> Grid:
     header = ["claim", "verdict", "measured", "difference", "p", "Holm's p"]
     if not any(claim.difference for claim in claims):  # from the first release
         legend = "p is from a paired randomisation test over utterances, on the runs at hand."
-        return Grid(title, header, rows, legend, text_columns=3).columns([0, 1, 2, 4])
+        return TextTable(title, header, rows, legend, text_columns=3).columns([0, 1, 2, 4])
     has_old = not all(claim.difference for claim in claims)
     legend = f"{verdicts.LEGEND} {verdicts.OLD_LEGEND}" if has_old else verdicts.LEGEND
-    return Grid(title, header, rows, legend, text_columns=3)
+    return TextTable(title, header, rows, legend, text_columns=3)
 
 
-def confusions_grid(confusions: Counter[Pair], title: str, top: int = 10) -> Grid:
+def confusions_grid(confusions: Counter[Pair], title: str, top: int = 10) -> TextTable:
     ranked = sorted(confusions.items(), key=lambda item: (-item[1], str(item[0])))[:top]
     rows = [
         [Cell(said or "(inserted)"), Cell(heard or "(deleted)"), Cell(str(n))]
         for (said, heard), n in ranked
     ]
-    return Grid(title, ["said", "recognised", "count"], rows, text_columns=2)
+    return TextTable(title, ["said", "recognised", "count"], rows, text_columns=2)
 
 
 def rescored(row: Row, folder: Path) -> Score:
@@ -171,7 +171,7 @@ def rescored(row: Row, folder: Path) -> Score:
     return score(refs, hyps, keep_case=True)
 
 
-def primary_confusions(results: Results, folder: Path) -> Iterator[Grid]:
+def primary_confusions(results: Results, folder: Path) -> Iterator[TextTable]:
     rows = [row for row in results.rows if row.system == results.primary] or results.rows
     for row in sorted(rows, key=lambda row: (row.condition != "clean", row.metric != "wer"))[:1]:
         scored = rescored(row, folder)

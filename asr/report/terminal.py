@@ -8,7 +8,7 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from asr.report.tables import Cell, Grid, grids, heading, remarks
+from asr.report.tables import Cell, TextTable, grids, heading, remarks
 from asr.report.verdicts import groups, sentence, verdict
 from asr.scoring import Results
 from asr.scoring.results import Judgement
@@ -46,7 +46,7 @@ def _claim_line(claim: Judgement) -> Table:
     return line
 
 
-def print_grid(grid: Grid, console: Console | None = None) -> None:
+def print_grid(grid: TextTable, console: Console | None = None) -> None:
     """A table that is too wide is printed in several parts."""
     console = console or _console()
     # Intervals are left to the files when a table has many columns of scores.
@@ -76,7 +76,7 @@ def _text(cell: Cell, intervals: bool) -> str:
     return " ".join(filter(None, parts))
 
 
-def _parts(grid: Grid, intervals: bool) -> Iterator[Grid]:
+def _parts(grid: TextTable, intervals: bool) -> Iterator[TextTable]:
     widths = [
         2
         + min(max([len(name), *(len(_text(row[k], intervals)) for row in grid.rows)]), _NAME_WIDTH)

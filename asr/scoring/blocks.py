@@ -5,6 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from asr.notes import Note
+
 # With five, even a system that is better for every speaker has p = 2 / 2⁵ > 0.05.
 MIN_SPEAKERS = 6
 
@@ -55,7 +57,7 @@ class Blocks:
         else:
             text += f"utterances, as speakers are unknown or under {MIN_SPEAKERS}"
         if self.n_folds > 1:
-            return f"{text}, and count the variation between {self.n_folds} folds."
+            return Note(f"{text}, and count the variation between {self.n_folds} folds.", "folds")
         if n_seeds > 1:
-            return f"{text}, and count the variation between {n_seeds} seeds."
-        return f"{text}."
+            text += f", and count the variation between {n_seeds} seeds"
+        return Note(f"{text}.", "method")

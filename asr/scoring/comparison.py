@@ -6,18 +6,19 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Literal, NamedTuple
 
-from asr.corpus.text import read_lines
-from asr.corpus.transcripts import (
+from asr.errors import AsrError, some
+from asr.notes import warning
+from asr.scoring.errors import Costs, Score, score
+from asr.scoring.hints import lacks_spaces
+from asr.text.encodings import read_lines
+from asr.text.transcripts import (
     NO_IDS_HINT,
     Transcripts,
     are_words,
     read_sentences,
     read_transcripts,
 )
-from asr.corpus.words import Case, characters, is_punctuated, is_tag, split_words
-from asr.errors import WARNING, AsrError, some
-from asr.scoring.errors import Costs, Score, score
-from asr.scoring.hints import lacks_spaces
+from asr.text.words import Case, characters, is_punctuated, is_tag, split_words
 
 
 class Pairing(NamedTuple):
@@ -53,15 +54,14 @@ class Comparison:
             raise AsrError(f"{ref}, {hyp}: {error}{hint}") from error
         notes = []
         if ids_are_words:
-            notes.append(
-                f"{WARNING}{ref}: the first word of each line is taken for its id: "
-                f"{some(list(pairing.refs), 3)}. {NO_IDS_HINT}"
-            )
+            ids = some(list(pairing.refs), 3)
+            text = f"{ref}: the first word of each line is taken for its id: {ids}. {NO_IDS_HINT}"
+            notes.append(warning(text))
         if not self.has_ids and _start_with_ids(pairing):
-            notes.append(f"{WARNING}{ref}: its lines seem to have ids, which --no-ids scores too.")
+            notes.append(warning(f"{ref}: its lines seem to have ids, which --no-ids scores too."))
         if scored.missing:
             missing = some(scored.missing)
-            notes.append(f"{WARNING}{hyp}: no hypothesis, so counted as deletions: {missing}")
+            notes.append(warning(f"{hyp}: no hypothesis, so counted as deletions: {missing}"))
         return Compared(scored, notes + self._notes_on_writing(pairing, scored))
 
     def _by_id(self, ref: Path, hyp: Path) -> Pairing:

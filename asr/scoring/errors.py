@@ -9,8 +9,8 @@ from typing import Literal
 import numpy as np
 from rapidfuzz.distance import Levenshtein
 
-from asr.corpus.words import normalize_word
 from asr.errors import AsrError, some
+from asr.text.words import normalize_word
 
 Pair = tuple[str | None, str | None]  # (reference, hypothesis); None where one has no word
 Costs = Literal["unit", "sclite"]

@@ -6,12 +6,12 @@ from typing import Any, Literal
 
 from pydantic import TypeAdapter, ValidationError
 
-from asr.corpus.words import Case
 from asr.errors import AsrError
 from asr.files import read_json, write_json
 from asr.scoring.blocks import Blocks
 from asr.scoring.contrasts import rate_interval
 from asr.scoring.errors import Score
+from asr.text.words import Case
 
 FORMAT = 1
 Metric = Literal["wer", "per", "accuracy", "cer"]  # only `asr score` gives the last
@@ -178,6 +178,7 @@ class Results:
     speaker_of: dict[str, str] = field(default_factory=dict)
     fold_of: dict[str, int] = field(default_factory=dict)
     trained: list[str] = field(default_factory=list)  # the cache keys of the primary's experts
+    note_kinds: dict[str, str] = field(default_factory=dict)  # of the notes that are not remarks
 
     def save(self, path: Path) -> None:
         write_json(path, {"format": FORMAT, **_ADAPTER.dump_python(self, mode="json")})

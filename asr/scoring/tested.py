@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
-from asr.corpus.transcripts import Transcripts
 from asr.scoring.blocks import Blocks
+from asr.text.transcripts import Transcripts
 
 
 @dataclass(frozen=True)

@@ -8,12 +8,13 @@ from pathlib import Path
 import numpy as np
 
 from asr.acoustic import AnyExpert
-from asr.cache import Results, Step
+from asr.cache import Step, StepResults
 from asr.cache.ragged import Ragged, write_ragged
 from asr.corpus.model import Utterance
 from asr.frontend import Frames
-from asr.hmm import Lexicon, Topology, force_align
+from asr.hmm import Topology, force_align
 from asr.hmm.alignment import NO_ALIGNMENT, from_hypothesis
+from asr.language import Lexicon
 from asr.parallel import parallel_map
 from asr.steps.features import ExtractFeatures, Features
 
@@ -75,9 +76,9 @@ class Align(Step[Alignments]):
     features: ExtractFeatures
 
     @abstractmethod
-    def aligner(self, cache: Results) -> Aligner: ...
+    def aligner(self, cache: StepResults) -> Aligner: ...
 
-    def build(self, folder: Path, cache: Results) -> None:
+    def build(self, folder: Path, cache: StepResults) -> None:
         utterances = self.features.speech.utterances
         aligned = align_each(self.aligner(cache), cache.get(self.features), utterances)
         write_ragged(folder / "segments", aligned)

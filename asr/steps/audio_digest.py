@@ -4,9 +4,9 @@ import hashlib
 from functools import partial
 from pathlib import Path
 
+from asr.audio.bytes import archive_place
+from asr.audio.source import AudioSource
 from asr.cache.file_digests import FileDigests
-from asr.corpus.audio import AudioSource
-from asr.corpus.audio_bytes import archive_place
 
 
 def audio_digest(source: AudioSource, remembered: FileDigests) -> str:

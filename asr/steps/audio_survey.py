@@ -5,10 +5,11 @@ from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass
 
-from asr.cache import Cache, JsonStep, Results
-from asr.corpus.audio_findings import CUT_SHORT, OFFSET, SILENT, Finding
+from asr.audio.findings import CUT_SHORT, OFFSET, SILENT, Finding
+from asr.cache import Cache, JsonStep, StepResults
 from asr.corpus.model import Utterance
 from asr.errors import AsrError, some
+from asr.notes import warning
 from asr.parallel import parallel_map
 from asr.steps.speech import Speech, located
 
@@ -54,7 +55,7 @@ class SurveyAudio(JsonStep[dict[str, list[str]]]):
 
     speech: Speech
 
-    def compute(self, cache: Results) -> dict[str, list[str]]:
+    def compute(self, cache: StepResults) -> dict[str, list[str]]:
         utterances = self.speech.utterances
         surveys = parallel_map(survey, utterances, f"checking {self.speech.split} audio")
         ids = defaultdict(list)
@@ -74,5 +75,5 @@ def audio_notes(splits: Iterable[Speech], cache: Cache) -> list[str]:
     notes = []
     for kind, listed in ids.items():
         note = f"Utterances that are {kind}: {some(listed, 3)}."
-        notes.append(note if kind == OFFSET else f"Warning: {note} `asr check` lists them.")
+        notes.append(note if kind == OFFSET else warning(f"{note} `asr check` lists them."))
     return notes

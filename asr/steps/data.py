@@ -7,9 +7,9 @@ from pathlib import Path
 
 import numpy as np
 
-from asr.cache import Cache, Results, Step
+from asr.audio.source import Audio, AudioInfo, AudioSource
+from asr.cache import Cache, Step, StepResults
 from asr.cache.file_digests import FileDigests
-from asr.corpus.audio import Audio, AudioInfo, AudioSource
 from asr.corpus.folds import fold_of
 from asr.corpus.model import (
     Corpus,
@@ -19,16 +19,17 @@ from asr.corpus.model import (
     Utterance,
     observed_pronunciations,
 )
-from asr.corpus.words import Case
 from asr.errors import AsrError, some
 from asr.frontend import Condition
 from asr.frontend.level import bandwidth_hz
 from asr.lazy import lazy
+from asr.notes import warning
 from asr.progress import progress
 from asr.settings import digest_of
 from asr.steps.audio_digest import audio_digest
 from asr.steps.recordings import Recordings
 from asr.steps.speech import Speech, evenly, located
+from asr.text.words import Case
 
 MAX_UTTERANCE_MINUTES = 30
 _SHOWN_PROBLEMS = 10
@@ -40,7 +41,7 @@ class GenerateCorpus(Step[Corpus]):
 
     reader: GeneratingReader
 
-    def build(self, folder: Path, cache: Results) -> None:
+    def build(self, folder: Path, cache: StepResults) -> None:
         self.reader.generate(folder)
 
     def load(self, folder: Path) -> Corpus:
@@ -139,15 +140,14 @@ class Data:
                 f"{len(mixed)} stereo recordings are mixed down; corpus.channel picks one side."
             )
         if low := [u.id for u in readable if self.info[u.id].rate < self.rate]:
-            notes.append(
-                f"Warning: less bandwidth than sample_rate={self.rate} holds: {some(low, 3)}."
-            )
+            text = f"less bandwidth than sample_rate={self.rate} holds: {some(low, 3)}."
+            notes.append(warning(text, "bandwidth"))
         if shared := self.shared_speakers():
-            lead = "By design" if corpus.shares_speakers else "Warning"
-            notes.append(f"{lead}: {len(shared)} of the test speakers are also in training.")
+            text = f"{len(shared)} of the test speakers are also in training."
+            notes.append(f"By design: {text}" if corpus.shares_speakers else warning(text))
         trained = {self._identity(u.audio) for u in corpus.train + corpus.dev}
         if copied := [u.id for u in corpus.test if self._identity(u.audio) in trained]:
-            notes.append(f"Warning: test audio that is also in training: {some(copied, 3)}.")
+            notes.append(warning(f"test audio that is also in training: {some(copied, 3)}."))
         return notes
 
     def shared_speakers(self) -> list[Utterance]:

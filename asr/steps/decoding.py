@@ -7,7 +7,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any, Self
 
-from asr.cache import Results, Step
+from asr.cache import Step, StepResults
 from asr.corpus.model import Utterance
 from asr.files import read_json, write_json
 from asr.frontend import Condition, FrontEnd
@@ -30,7 +30,7 @@ class Model:
     front_end: FrontEnd
     adaptation: Any
 
-    def recognizer(self, cache: Results) -> Recognizer:
+    def recognizer(self, cache: StepResults) -> Recognizer:
         return replace(self.tuning.recognizer(cache, self.front_end), adaptation=self.adaptation)
 
 
@@ -50,7 +50,7 @@ class Decode(Step[Hypotheses]):
         return fingerprint(self.speech, self.condition)
 
     @classmethod
-    def build_together(cls, folders: Mapping[Self, Path], cache: Results) -> None:
+    def build_together(cls, folders: Mapping[Self, Path], cache: StepResults) -> None:
         """They hear the same audio. Those that hear the same frames share posteriors too."""
         recognizers = {step: step.model.recognizer(cache) for step in folders}
         hypotheses: dict[Decode, Hypotheses] = {step: {} for step in folders}
@@ -74,7 +74,7 @@ class Decode(Step[Hypotheses]):
         for step, folder in folders.items():
             write_json(folder / "value.json", dict(sorted(hypotheses[step].items())))
 
-    def build(self, folder: Path, cache: Results) -> None:
+    def build(self, folder: Path, cache: StepResults) -> None:
         self.build_together({self: folder}, cache)
 
     def load(self, folder: Path) -> Hypotheses:

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from functools import partial
 
 from asr.acoustic import Combination
-from asr.cache import Results
+from asr.cache import StepResults
 from asr.frontend import FrontEnd
 from asr.hmm import SearchSettings
 from asr.recognizer import Recognizer
@@ -31,7 +31,7 @@ class Ensemble:
     def dev(self) -> LabelFrames:
         return self.experts[0].dev
 
-    def recognizer(self, cache: Results, front_end: FrontEnd) -> Recognizer:
+    def recognizer(self, cache: StepResults, front_end: FrontEnd) -> Recognizer:
         """Not yet tuned."""
         make_decoder = partial(self.graph.decoder, cache, self.search)
         return Recognizer(

@@ -19,7 +19,7 @@ from asr.acoustic import (
 from asr.acoustic.loading import expert_from_arrays
 from asr.acoustic.settings import Layout
 from asr.acoustic.training import Epoch, evaluate
-from asr.cache import Results, Step
+from asr.cache import Step, StepResults
 from asr.cache.arrays import read_arrays, write_arrays
 from asr.errors import AsrError
 from asr.files import read_json, write_json
@@ -51,7 +51,7 @@ class TrainExpert(Step[Trained]):
     seed: int
     hardware: Hardware
 
-    def build(self, folder: Path, cache: Results) -> None:
+    def build(self, folder: Path, cache: StepResults) -> None:
         examples = self.train.examples(cache)
         if not examples:
             raise AsrError(NOTHING_ALIGNS)
@@ -61,7 +61,7 @@ class TrainExpert(Step[Trained]):
         best = max(epoch.dev_accuracy for epoch in curve)
         log.info("trained expert %s: %.1f%% of dev frames right", self.name, best)
 
-    def _train(self, examples: Labelled, cache: Results) -> Trained:
+    def _train(self, examples: Labelled, cache: StepResults) -> Trained:
         topology = cache.get(self.train.tying)
         dev = self.dev.examples(cache)
         if isinstance(self.network, Estimator):

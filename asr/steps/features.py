@@ -10,9 +10,9 @@ from typing import Any, Self
 
 import numpy as np
 
-from asr.cache import Results, Step
+from asr.audio.source import Audio
+from asr.cache import Step, StepResults
 from asr.cache.ragged import Ragged, write_ragged
-from asr.corpus.audio import Audio
 from asr.corpus.model import Utterance
 from asr.errors import AsrError
 from asr.files import read_json, write_json
@@ -81,13 +81,13 @@ class ExtractFeatures(Step[Features]):
         return fingerprint(self.front_end, self.condition, self.augment, self.sources)
 
     @classmethod
-    def build_together(cls, folders: Mapping[Self, Path], cache: Results) -> None:
+    def build_together(cls, folders: Mapping[Self, Path], cache: StepResults) -> None:
         """The folds of a corpus have the same speakers, whose features are then made once."""
         shared = _SharedSpeakers(key for step in folders for key in step._speakers)
         for step, folder in folders.items():
             step._write(folder, shared)
 
-    def build(self, folder: Path, cache: Results) -> None:
+    def build(self, folder: Path, cache: StepResults) -> None:
         self.build_together({self: folder}, cache)
 
     @property

@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from asr.cache import JsonStep, Results
-from asr.corpus.audio import Audio
+from asr.audio.source import Audio
+from asr.cache import JsonStep, StepResults
 from asr.corpus.model import Utterance
 from asr.errors import AsrError
 from asr.frontend import Condition, Frames, FrontEnd
@@ -30,7 +30,7 @@ class FitStage(JsonStep[Any]):
     condition: Condition
     alignments: Align
 
-    def compute(self, cache: Results) -> Any:
+    def compute(self, cache: StepResults) -> Any:
         alignments = cache.get(self.alignments)
         groups = self.speech.share(self.speech.groups, _MINUTES)
         by_group = parallel_map(

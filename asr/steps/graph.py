@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from pathlib import Path
 
-from asr.cache import Results, Step
+from asr.cache import Step, StepResults
 from asr.cache.arrays import read_arrays, write_arrays
 from asr.hmm import Decoder, Graph, SearchSettings
 from asr.hmm.decoder import Grammar
@@ -23,17 +23,19 @@ class BuildGraph(Step[Graph]):
     lm: CompileLm
     grammar: Grammar
 
-    def build(self, folder: Path, cache: Results) -> None:
+    def build(self, folder: Path, cache: StepResults) -> None:
         graph = self._decoder(cache, SearchSettings(self.grammar), None).graph
         write_arrays(folder / "graph.safetensors", graph.arrays())
 
     def load(self, folder: Path) -> Graph:
         return Graph.from_arrays(read_arrays(folder / "graph.safetensors"))
 
-    def decoder(self, cache: Results, settings: SearchSettings) -> Decoder:
+    def decoder(self, cache: StepResults, settings: SearchSettings) -> Decoder:
         return self._decoder(cache, settings, cache.get(self))
 
-    def _decoder(self, cache: Results, settings: SearchSettings, graph: Graph | None) -> Decoder:
+    def _decoder(
+        self, cache: StepResults, settings: SearchSettings, graph: Graph | None
+    ) -> Decoder:
         lexicon = self.dictionary.entries
         if self.variants:
             lexicon = weighted(lexicon, cache.get(self.variants))

@@ -4,10 +4,10 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from asr.cache import JsonStep, Results, Step
+from asr.cache import JsonStep, Step, StepResults
 from asr.cache.arrays import read_arrays, write_arrays
 from asr.errors import AsrError
-from asr.hmm import LetterToSound, Lexicon, Pronunciation
+from asr.language import LetterToSound, Lexicon, Pronunciation
 from asr.parallel import parallel_map
 from asr.steps.texts import Dictionary, WordList
 
@@ -22,7 +22,7 @@ class LearnLetterToSound(Step[LetterToSound | None]):
 
     dictionary: Dictionary
 
-    def build(self, folder: Path, cache: Results) -> None:
+    def build(self, folder: Path, cache: StepResults) -> None:
         try:
             arrays = LetterToSound.learn(self.dictionary.entries).arrays()
         except AsrError:
@@ -41,7 +41,7 @@ class GuessPronunciations(JsonStep[Lexicon]):
     model: LearnLetterToSound
     unknown: WordList
 
-    def compute(self, cache: Results) -> dict[str, str]:
+    def compute(self, cache: StepResults) -> dict[str, str]:
         model = cache.get(self.model)
         if model is None:
             return {}

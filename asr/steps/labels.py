@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from asr.acoustic import log_priors
-from asr.cache import Results, Step
+from asr.cache import Step, StepResults
 from asr.cache.ragged import Ragged, write_ragged
 from asr.files import read_json, write_json
 from asr.hmm.alignment import frame_labels
@@ -51,7 +51,7 @@ class LabelFrames(Step[Labels]):
     alignments: Align
     tying: TieStates
 
-    def build(self, folder: Path, cache: Results) -> None:
+    def build(self, folder: Path, cache: StepResults) -> None:
         features = cache.get(self.features)
         alignments = cache.get(self.alignments)
         topology = cache.get(self.tying)
@@ -75,5 +75,5 @@ class LabelFrames(Step[Labels]):
         priors = log_priors(counts if counts.any() else counts + 1)
         return Labels(Ragged(folder / "labels"), priors, summary["failed"])
 
-    def examples(self, cache: Results) -> Labelled:
+    def examples(self, cache: StepResults) -> Labelled:
         return Labelled(cache.get(self.features), cache.get(self).by_item)

@@ -4,14 +4,14 @@ from abc import abstractmethod
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from asr.cache import Results, Step
+from asr.cache import Step, StepResults
 from asr.cache.arrays import read_arrays, write_arrays
-from asr.corpus.words import Case, normalize_word
 from asr.files import file_digest
-from asr.hmm import LanguageModel, compile_arpa, compile_ngrams, estimate
+from asr.language import LanguageModel, compile_arpa, compile_ngrams, estimate
 from asr.lazy import lazy
 from asr.settings import Keyed
 from asr.steps.texts import Texts, WordList
+from asr.text.words import Case, normalize_word
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,7 +39,7 @@ class CompileLm(Step[LanguageModel]):
     @abstractmethod
     def compile(self) -> LanguageModel: ...
 
-    def build(self, folder: Path, cache: Results) -> None:
+    def build(self, folder: Path, cache: StepResults) -> None:
         write_arrays(folder / "lm.safetensors", self.compile()._asdict())
 
     def load(self, folder: Path) -> LanguageModel:

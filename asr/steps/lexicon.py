@@ -6,18 +6,19 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Literal
 
-from asr.cache import Results
+from asr.cache import StepResults
 from asr.corpus.model import Corpus, Utterance, existing
-from asr.corpus.words import Case, is_punctuated, is_tag, normalize_word
-from asr.errors import WARNING, with_counts
-from asr.hmm import LetterToSound, Lexicon, Pronunciation, arpa_words
-from asr.hmm.lexicon import cmu_lexicon, phone_uses, phones_of, read_lexicon, spelled
-from asr.hmm.phone_set import suspicions
-from asr.hmm.unknown_words import for_tags
+from asr.errors import with_counts
+from asr.language import LetterToSound, Lexicon, Pronunciation, arpa_words
+from asr.language.lexicon import cmu_lexicon, phone_uses, phones_of, read_lexicon, spelled
+from asr.language.phone_set import suspicions
+from asr.language.unknown_words import for_tags
 from asr.lazy import lazy
+from asr.notes import is_warning, warning
 from asr.scoring.hints import lacks_spaces
 from asr.steps.guessing import GuessPronunciations, LearnLetterToSound
 from asr.steps.texts import Dictionary, WordList
+from asr.text.words import Case, is_punctuated, is_tag, normalize_word
 
 
 @dataclass(frozen=True)
@@ -42,7 +43,7 @@ class Words:
         corpus: Corpus,
         settings: LexiconSettings,
         encoding: str | None,
-        cache: Results,
+        cache: StepResults,
         case: Case = "lower",
     ) -> None:
         self.case = case
@@ -82,19 +83,23 @@ class Words:
         unlisted = (word for word in uses if self.is_spelled or word not in self.lexicon)
         if punctuated := Counter({word: uses[word] for word in unlisted if is_punctuated(word)}):
             notes.append(
-                f"{WARNING}punctuation is taken as part of these words: {with_counts(punctuated)}. "
-                "In the kaldi and folder layouts, corpus.strip_punctuation=true removes it."
+                warning(
+                    f"punctuation is taken as part of these words: {with_counts(punctuated)}. "
+                    "In the kaldi and folder layouts, corpus.strip_punctuation=true removes it."
+                )
             )
         if lacks_spaces(uses.elements()):
             notes.append(
-                f"{WARNING}the text has no spaces between its words, so whole phrases count as "
-                "one. Put spaces between its words or characters."
+                warning(
+                    "the text has no spaces between its words, so whole phrases count as "
+                    "one. Put spaces between its words or characters."
+                )
             )
         return notes
 
     @property
     def warnings(self) -> list[str]:
-        return [note for note in self.notes if note.startswith(WARNING)]
+        return [note for note in self.notes if is_warning(note)]
 
     @lazy
     def _learning(self) -> LearnLetterToSound:

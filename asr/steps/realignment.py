@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from asr.cache import Results
+from asr.cache import StepResults
 from asr.steps.alignment import Align, Aligner, ForcedAligner
 from asr.steps.expert import TrainExpert
 from asr.steps.texts import Dictionary
@@ -15,7 +15,7 @@ class Realign(Align):
     expert: TrainExpert
     hmm: Hmm
 
-    def aligner(self, cache: Results) -> Aligner:
+    def aligner(self, cache: StepResults) -> Aligner:
         return ForcedAligner(
             cache.get(self.expert).expert,
             cache.get(self.expert.train).log_priors,

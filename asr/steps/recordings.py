@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from asr.corpus.audio import Audio, AudioSource
+from asr.audio.source import Audio, AudioSource
 from asr.corpus.model import Utterance
 from asr.frontend import Condition
 

@@ -21,7 +21,7 @@ from asr.acoustic import (
     train_expert,
 )
 from asr.acoustic.batches import Examples
-from asr.cache import Results, Step
+from asr.cache import Step, StepResults
 from asr.cache.arrays import read_arrays, write_arrays
 from asr.corpus.model import Utterance
 from asr.errors import AsrError
@@ -90,7 +90,7 @@ class TrainAligner(Step[SeedModel]):
     seed: int
     hardware: Hardware
 
-    def build(self, folder: Path, cache: Results) -> None:
+    def build(self, folder: Path, cache: StepResults) -> None:
         is_flat = self.start == "flat"
         log.info("training the seed aligner from %s", "a flat start" if is_flat else "phone times")
         features = cache.get(self.features)
@@ -145,7 +145,7 @@ class AlignWithSeed(Align):
     dictionary: Dictionary
     model: TrainAligner
 
-    def aligner(self, cache: Results) -> Aligner:
+    def aligner(self, cache: StepResults) -> Aligner:
         return ForcedAligner(*cache.get(self.model), self.model.topology, self.dictionary.entries)
 
 
@@ -153,5 +153,5 @@ class AlignWithSeed(Align):
 class AlignFromLabels(Align):
     topology: Topology
 
-    def aligner(self, cache: Results) -> Aligner:
+    def aligner(self, cache: StepResults) -> Aligner:
         return FromLabels(self.topology)

@@ -6,7 +6,7 @@ from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 from typing import TypeVar
 
-from asr.corpus.audio import Audio, AudioInfo
+from asr.audio.source import Audio, AudioInfo
 from asr.corpus.model import Utterance
 from asr.errors import AsrError
 from asr.frontend import Condition

@@ -4,10 +4,10 @@ import hashlib
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
-from asr.corpus.model import SILENCE
-from asr.hmm import Lexicon
+from asr.language import Lexicon
 from asr.lazy import lazy
 from asr.settings import Keyed
+from asr.text.segments import SILENCE
 
 
 def _digest(value: object) -> str:

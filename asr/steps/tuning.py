@@ -9,7 +9,7 @@ from typing import Any, Self
 import numpy as np
 
 from asr.acoustic import Combination
-from asr.cache import Results, Step
+from asr.cache import Step, StepResults
 from asr.files import read_json, write_json
 from asr.frontend import FrontEnd
 from asr.parallel import run_all, side_by_side
@@ -44,26 +44,26 @@ class Tune(Step[dict[str, Any]]):
         return self.ensemble.dev.key, self.references.key, limits, self._has_choice
 
     @classmethod
-    def build_together(cls, folders: Mapping[Self, Path], cache: Results) -> None:
+    def build_together(cls, folders: Mapping[Self, Path], cache: StepResults) -> None:
         """They hear the same frames, so each expert's posteriors are computed once."""
         dev = next(iter(folders))._dev_frames(cache)
         jobs = [partial(step._build, folder, cache, dev) for step, folder in folders.items()]
         run_all(jobs, "tuning")
 
-    def build(self, folder: Path, cache: Results) -> None:
+    def build(self, folder: Path, cache: StepResults) -> None:
         self._build(folder, cache, self._dev_frames(cache))
 
     def load(self, folder: Path) -> dict[str, Any]:
         return read_json(folder / "value.json")
 
-    def recognizer(self, cache: Results, front_end: FrontEnd) -> Recognizer:
+    def recognizer(self, cache: StepResults, front_end: FrontEnd) -> Recognizer:
         return _with_values(self.ensemble.recognizer(cache, front_end), cache.get(self))
 
     @property
     def _has_choice(self) -> bool:
         return max(self.grid.shape) > 1
 
-    def _dev_frames(self, cache: Results) -> dict[str, Heard]:
+    def _dev_frames(self, cache: StepResults) -> dict[str, Heard]:
         if not self._has_choice:
             return {}
         features = cache.get(self.ensemble.dev.features)
@@ -73,7 +73,7 @@ class Tune(Step[dict[str, Any]]):
             count -= 1
         return {features.ids[item]: Heard(features.frames(item)) for item in evenly(items, count)}
 
-    def _build(self, folder: Path, cache: Results, dev: dict[str, Heard]) -> None:
+    def _build(self, folder: Path, cache: StepResults, dev: dict[str, Heard]) -> None:
         recognizer = self.ensemble.recognizer(cache, self.ensemble.dev.features.front_end)
         if recognizer.combination.learn_weights:
             recognizer = replace(recognizer, combination=self._learn_weights(recognizer, cache))
@@ -82,7 +82,7 @@ class Tune(Step[dict[str, Any]]):
             values["weights"] = recognizer.combination.weights
         write_json(folder / "value.json", values)
 
-    def _learn_weights(self, recognizer: Recognizer, cache: Results) -> Combination:
+    def _learn_weights(self, recognizer: Recognizer, cache: StepResults) -> Combination:
         examples = evenly(self.ensemble.dev.examples(cache), _WEIGHT_UTTERANCES)
         n_frames = sum(len(labels) for _, labels in examples)
         step = max(_WEIGHT_FRAME_STEP, _WEIGHT_FRAME_STEP * n_frames // self.max_frames)

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from asr.cache import JsonStep, Results
+from asr.cache import JsonStep, StepResults
 from asr.hmm import HmmSettings, Topology
 from asr.hmm.alignment import END_S, contexts_of
 from asr.hmm.topology import Context
@@ -27,7 +27,7 @@ class TieStates(JsonStep[Topology]):
     features: ExtractFeatures
     alignments: Align
 
-    def compute(self, cache: Results) -> Any:
+    def compute(self, cache: StepResults) -> Any:
         topology = Topology.monophone(self.phones, self.settings)
         if self.settings.unit == "triphone":
             topology = tie_states(topology, self._states(cache), self.settings)
@@ -38,7 +38,7 @@ class TieStates(JsonStep[Topology]):
         del stored["_target_"]
         return build(Topology, stored)
 
-    def _states(self, cache: Results) -> Iterator[tuple[Context, np.ndarray]]:
+    def _states(self, cache: StepResults) -> Iterator[tuple[Context, np.ndarray]]:
         """Each aligned state, with its frames."""
         features = cache.get(self.features)
         alignments = cache.get(self.alignments)
@@ -57,7 +57,7 @@ class Hmm:
     tying: TieStates
     settings: HmmSettings
 
-    def topology(self, cache: Results) -> Topology:
+    def topology(self, cache: StepResults) -> Topology:
         transitions = Topology.monophone(self.tying.phones, self.settings)
         return replace(
             cache.get(self.tying),

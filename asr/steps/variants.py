@@ -7,10 +7,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from asr.cache import JsonStep, Results
-from asr.hmm import Lexicon, Pronunciation
+from asr.cache import JsonStep, StepResults
 from asr.hmm.alignment import PHONE, RIGHT, starts_phone
 from asr.hmm.topology import BOUNDARY, SILENCE_ID
+from asr.language import Lexicon, Pronunciation
 from asr.steps.alignment import Align
 
 Counts = dict[str, dict[str, int]]  # by word, and then by its phones with spaces between
@@ -23,7 +23,7 @@ class CountVariants(JsonStep[Counts]):
     alignments: Align
     phones: tuple[str, ...]
 
-    def compute(self, cache: Results) -> Counts:
+    def compute(self, cache: StepResults) -> Counts:
         alignments = cache.get(self.alignments)
         counts: dict[str, Counter[str]] = defaultdict(Counter)
         for utterance in self.alignments.features.speech.utterances:

@@ -17,8 +17,8 @@ from asr.acoustic import (
     initial_expert,
     train_expert,
 )
-from asr.cache import JsonStep, Results
-from asr.corpus.model import Segment, Utterance
+from asr.cache import JsonStep, StepResults
+from asr.corpus.model import Utterance
 from asr.errors import AsrError
 from asr.frontend import Condition, FrontEnd
 from asr.hmm import Topology
@@ -26,6 +26,7 @@ from asr.hmm.alignment import phone_segments
 from asr.settings import fingerprint
 from asr.steps.alignment import Align
 from asr.steps.speech import Speech
+from asr.text.segments import Segment
 
 _ARPABET_VOWELS = frozenset("aa ae ah ao aw ay eh er ey ih iy ow oy uh uw".split())  # noqa: SIM905
 _MLP = MlpSettings(hidden=(256,), context=1)
@@ -59,7 +60,7 @@ class Vowels:
     alignments: Align | None
     topology: Topology
 
-    def segments(self, utterance: Utterance, cache: Results) -> Sequence[Segment]:
+    def segments(self, utterance: Utterance, cache: StepResults) -> Sequence[Segment]:
         if self.are_marked:
             return utterance.vowels
         phones: Sequence[Segment] = utterance.phones
@@ -67,7 +68,7 @@ class Vowels:
             phones = list(phone_segments(cache.get(self.alignments)[utterance.id], self.topology))
         return [phone for phone in phones if phone.label.lower() in _ARPABET_VOWELS]
 
-    def tokens(self, front_end: FrontEnd, condition: Condition, cache: Results) -> list[Token]:
+    def tokens(self, front_end: FrontEnd, condition: Condition, cache: StepResults) -> list[Token]:
         hearing = fingerprint(front_end, condition, self.are_marked, self.alignments)
         tokens = []
         for group in self.speech.groups:
@@ -77,7 +78,7 @@ class Vowels:
         return tokens
 
     def _tokens(
-        self, group: list[Utterance], front_end: FrontEnd, condition: Condition, cache: Results
+        self, group: list[Utterance], front_end: FrontEnd, condition: Condition, cache: StepResults
     ) -> list[Token]:
         tokens = []
         audios = self.speech.audios(group, condition)
@@ -110,7 +111,7 @@ class ClassifyVowels(JsonStep[list[list[tuple[str, str, str]]]]):
     hardware: Hardware
     estimator: Estimator | None = None
 
-    def compute(self, cache: Results) -> list[list[tuple[str, str, str]]]:
+    def compute(self, cache: StepResults) -> list[list[tuple[str, str, str]]]:
         training = []
         for vowels in self.train:
             training += vowels.tokens(self.front_end.for_training(), self.train_condition, cache)

@@ -8,7 +8,7 @@ import pytest
 from helpers import ROOT, SMALL, results, wired, write
 
 from asr import AsrError, Recognizer
-from asr.corpus.transcripts import read_transcripts
+from asr.text.transcripts import read_transcripts
 
 pytestmark = pytest.mark.usefixtures("undrawn")
 

@@ -77,7 +77,7 @@ CELLS = [
 import asr, numpy as np, torch
 from dataclasses import dataclass, replace
 from asr.acoustic import Combination
-from asr.experiment.recipe import Plan, Setup, Table
+from asr.reproduction.recipe import Plan, Setup, Table
 
 @dataclass(frozen=True)
 class Centre:

@@ -10,7 +10,7 @@ from helpers import ROOT, write, write_kaldi
 
 OWN_READER = """
 from dataclasses import dataclass
-from asr.corpus.kaldi import Kaldi
+from asr.corpus.layouts.kaldi import Kaldi
 
 @dataclass(frozen=True)
 class Own(Kaldi):

@@ -9,11 +9,11 @@ from scale import _MEASURE
 
 from asr.cache import Cache
 from asr.corpus.model import find_root
-from asr.corpus.words import normalize_word
-from asr.hmm import arpa_words, compile_arpa
-from asr.hmm.ngram import END, START
+from asr.language import arpa_words, compile_arpa
+from asr.language.ngram import END, START
 from asr.steps.language_model import ReadArpa, TextFile
 from asr.steps.texts import WordList
+from asr.text.words import normalize_word
 
 _COMPILE = """
 import sys

@@ -10,7 +10,7 @@ import yaml
 from material import sphinx_words, timed
 
 from asr import Recognizer
-from asr.corpus.mini_librispeech import MiniLibriSpeech
+from asr.corpus.layouts.mini_librispeech import MiniLibriSpeech
 from asr.corpus.model import Reading
 from asr.hmm import Decoder
 from asr.parallel import available_cores, side_by_side, use_threads, using_threads

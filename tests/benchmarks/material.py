@@ -16,7 +16,7 @@ from asr.experiment.system import System
 from asr.experiment.training import train_all
 from asr.experiment.workspace import Workspace
 from asr.hmm import Decoder
-from asr.hmm.lexicon import cmu_lexicon
+from asr.language.lexicon import cmu_lexicon
 from asr.parallel import available_cores, use_threads
 from asr.recognizer import Heard
 

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 from material import system_of
 
-from asr.corpus.fsdd import Fsdd
+from asr.corpus.layouts.fsdd import Fsdd
 from asr.corpus.model import Reading
 from asr.scoring import score
 

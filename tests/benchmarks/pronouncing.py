@@ -5,8 +5,8 @@ import zlib
 
 from rapidfuzz.distance import Levenshtein
 
-from asr.hmm.letter_to_sound import LetterToSound
-from asr.hmm.lexicon import cmu_lexicon
+from asr.language.letter_to_sound import LetterToSound
+from asr.language.lexicon import cmu_lexicon
 
 HELD_OUT = 0  # The settings were chosen on tenth 1, with a model learned from tenths 2 to 9.
 

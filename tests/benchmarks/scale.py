@@ -23,9 +23,9 @@ from material import (
 )
 
 from asr.cli.alignment import _Aligned, _ctm_files
-from asr.corpus.model import Segment
 from asr.hmm import viterbi
 from asr.recognizer import Transcript, Word
+from asr.text.segments import Segment
 
 # A small process starts the command, because a child's peak memory counts its parent's at the fork.
 _MEASURE = """

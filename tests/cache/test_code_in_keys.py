@@ -24,20 +24,20 @@ STEPS = {
     "features": Name("asr.steps.features", "ExtractFeatures"),
     "expert": Name("asr.steps.expert", "TrainExpert"),
     "decoding": Name("asr.steps.decoding", "Decode"),
-    "worst": Name("asr.experiment.studies.inspection", "InspectWorst"),
+    "worst": Name("asr.experiment.inspection", "InspectWorst"),
 }
 
 
 @pytest.mark.parametrize(
     ("module", "old", "new", "changed"),
     [
-        ("asr.corpus.audio", "block.mean(axis=1)", "block.sum(axis=1)", set(STEPS)),
+        ("asr.audio.source", "block.mean(axis=1)", "block.sum(axis=1)", set(STEPS)),
         ("asr.acoustic.optimizer", "beta1=0.9", "beta1=0.8", {"expert", "decoding", "worst"}),
         ("asr.acoustic.combination", "min=1e-4", "min=1e-3", {"decoding", "worst"}),
         ("asr.steps.grid", "size // 2", "size // 3", {"decoding", "worst"}),
-        ("asr.experiment.studies.inspection", "_EXAMPLES = 3", "_EXAMPLES = 4", {"worst"}),
-        ("asr.experiment.studies.inspection", "Training curves", "Learning", set()),
-        ("asr.experiment.claims", "MARGIN_PERCENT = 10", "MARGIN_PERCENT = 5", set()),
+        ("asr.experiment.inspection", "_EXAMPLES = 3", "_EXAMPLES = 4", {"worst"}),
+        ("asr.experiment.inspection", "Training curves", "Learning", set()),
+        ("asr.reproduction.claims", "MARGIN_PERCENT = 10", "MARGIN_PERCENT = 5", set()),
         ("asr.acoustic.optimizer", "AdamW; or Muon", "Either AdamW or Muon", set()),
         ("asr.acoustic.optimizer", "class Optimizer:", "# Why.\n\nclass Optimizer :", set()),
         ("asr.steps.grid", "Point = ", "np.seterr(all='raise')\nPoint = ", {"decoding", "worst"}),

@@ -11,11 +11,11 @@ import soundfile
 from helpers import SMALL, read_htk, write, write_kaldi
 from praatio import textgrid
 
-from asr.corpus.model import Segment
-from asr.corpus.timings import absurdities
-from asr.corpus.timings import textgrid as textgrid_text
 from asr.experiment.export import write_ark, write_htk
 from asr.frontend import Cms, Deltas, Frames, FrontEnd, Plp, SpeakerNorm
+from asr.text.segments import Segment
+from asr.text.timings import absurdities
+from asr.text.timings import textgrid as textgrid_text
 
 
 def test_help_and_score_do_not_import_torch(tmp_path):

@@ -9,12 +9,12 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from asr import AsrError
-from asr.corpus.folder import Folder
-from asr.corpus.kaldi import Kaldi
-from asr.corpus.librispeech import LibriSpeech
+from asr.corpus.layouts.folder import Folder
+from asr.corpus.layouts.kaldi import Kaldi
+from asr.corpus.layouts.librispeech import LibriSpeech
+from asr.corpus.layouts.numbers import Numbers
+from asr.corpus.layouts.timit import Timit
 from asr.corpus.model import Reading
-from asr.corpus.numbers import Numbers
-from asr.corpus.timit import Timit
 
 
 def write_pairs(root, *stems):

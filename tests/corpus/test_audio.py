@@ -8,7 +8,7 @@ import soundfile
 from helpers import tone, write, write_tone
 
 from asr import AsrError
-from asr.corpus.audio import AudioSource, from_array
+from asr.audio.source import AudioSource, from_array
 
 
 def read(path, rate=None, **options):

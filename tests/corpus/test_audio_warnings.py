@@ -6,10 +6,10 @@ import soundfile
 from helpers import FIXTURES, results, tone, write, write_kaldi
 
 from asr import Recognizer
+from asr.audio.findings import CANCELLING, CLIPPED, NEARLY_SILENT, SILENT
+from asr.audio.source import AudioSource, examine_array, from_array
 from asr.cache import Cache
-from asr.corpus.audio import AudioSource, examine_array, from_array
-from asr.corpus.audio_findings import CANCELLING, CLIPPED, NEARLY_SILENT, SILENT
-from asr.corpus.kaldi import Kaldi
+from asr.corpus.layouts.kaldi import Kaldi
 from asr.steps.audio_survey import audio_notes
 from asr.steps.data import Data
 

@@ -11,10 +11,10 @@ import soundfile
 from helpers import tone, write, write_tone
 
 from asr import AsrError
+from asr.audio import stream as audio_stream
+from asr.audio.findings import CUT_SHORT
+from asr.audio.source import AUDIO_SUFFIXES, AudioSource
 from asr.cache import file_digests
-from asr.corpus import audio_stream
-from asr.corpus.audio import AUDIO_SUFFIXES, AudioSource
-from asr.corpus.audio_findings import CUT_SHORT
 from asr.steps.audio_digest import audio_digest
 
 needs_ffmpeg = pytest.mark.skipif(not shutil.which("ffmpeg"), reason="ffmpeg is not installed")
@@ -135,7 +135,7 @@ def test_the_length_of_a_sound_file_is_found_without_decoding_it(tmp_path, monke
     path = write_noise(tmp_path / "a.any", format=form)
     monkeypatch.delattr(audio_stream, "_count")
     monkeypatch.delattr(audio_stream.Stream, "blocks")
-    monkeypatch.delattr("asr.corpus.audio_mpeg._walk")
+    monkeypatch.delattr("asr.audio.mpeg._walk")
     assert source(path).info().duration_s == 4
 
 

@@ -11,8 +11,9 @@ from typing import NamedTuple
 import pytest
 from helpers import write
 
-from asr.corpus import download, openslr
-from asr.corpus.mini_librispeech import MiniLibriSpeech
+from asr.corpus.downloads import github as download
+from asr.corpus.downloads import openslr
+from asr.corpus.layouts.mini_librispeech import MiniLibriSpeech
 from asr.corpus.model import Reading
 
 FILES = {

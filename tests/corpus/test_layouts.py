@@ -4,16 +4,17 @@ import pytest
 from helpers import write, write_kaldi, write_tone
 
 from asr import AsrError
-from asr.corpus.an4 import An4
-from asr.corpus.folder import Folder
-from asr.corpus.fsdd import Fsdd
-from asr.corpus.hillenbrand import Hillenbrand
-from asr.corpus.kaldi import Kaldi
-from asr.corpus.librispeech import LibriSpeech
-from asr.corpus.model import Reading, Segment
-from asr.corpus.numbers import Numbers
-from asr.corpus.synthetic import VOICES, Synthetic
-from asr.corpus.timit import FOLD_TO_39, VOWELS, Timit
+from asr.corpus.layouts.an4 import An4
+from asr.corpus.layouts.folder import Folder
+from asr.corpus.layouts.fsdd import Fsdd
+from asr.corpus.layouts.hillenbrand import Hillenbrand
+from asr.corpus.layouts.kaldi import Kaldi
+from asr.corpus.layouts.librispeech import LibriSpeech
+from asr.corpus.layouts.numbers import Numbers
+from asr.corpus.layouts.synthetic import VOICES, Synthetic
+from asr.corpus.layouts.timit import FOLD_TO_39, VOWELS, Timit
+from asr.corpus.model import Reading
+from asr.text.segments import Segment
 
 
 def read(reader):

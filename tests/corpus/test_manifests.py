@@ -11,8 +11,8 @@ from helpers import write, write_tone
 from praatio import textgrid
 
 from asr import AsrError
-from asr.corpus.folder import Folder
-from asr.corpus.kaldi import Kaldi
+from asr.corpus.layouts.folder import Folder
+from asr.corpus.layouts.kaldi import Kaldi
 from asr.corpus.model import Reading
 
 

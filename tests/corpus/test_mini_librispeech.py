@@ -4,7 +4,7 @@ import pytest
 from helpers import SMALL, wired, write
 
 from asr import AsrError
-from asr.corpus.mini_librispeech import MiniLibriSpeech
+from asr.corpus.layouts.mini_librispeech import MiniLibriSpeech
 from asr.corpus.model import Reading
 from asr.experiment.config import LmSettings
 from asr.experiment.language import Language

@@ -6,11 +6,11 @@ import pytest
 from helpers import write
 
 from asr import AsrError
-from asr.corpus.manifest import read_manifest
+from asr.corpus.layouts.manifest import read_manifest
 from asr.corpus.model import Reading
-from asr.corpus.text import MAX_LINE_CHARS
-from asr.corpus.transcripts import read_transcripts
-from asr.hmm import Pronunciation, read_lexicon
+from asr.language import Pronunciation, read_lexicon
+from asr.text.encodings import MAX_LINE_CHARS
+from asr.text.transcripts import read_transcripts
 
 SAVED_AS = {
     "plain": str.encode,

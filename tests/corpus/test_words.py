@@ -3,7 +3,7 @@ import unicodedata
 
 import pytest
 
-from asr.corpus.words import is_tag, split_words
+from asr.text.words import is_tag, split_words
 
 
 @pytest.mark.parametrize(

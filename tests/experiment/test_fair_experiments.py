@@ -7,14 +7,14 @@ import pytest
 from helpers import SMALL, composed, tone, wired
 
 from asr.acoustic import Hardware
-from asr.corpus.audio import Audio
-from asr.experiment.recipe import BEST_EXPERT, Setup
-from asr.experiment.studies.noise_levels import in_band_snr_db
-from asr.experiment.studies.shifts import _in_full_precision
-from asr.experiment.trial import FoldTrial
+from asr.audio.source import Audio
 from asr.frontend import Condition, SilenceBias, WarpedCepstra
 from asr.recognizer import Heard
 from asr.recognizer.by_phone import spliced_by_phone
+from asr.reproduction.recipe import BEST_EXPERT, Setup
+from asr.reproduction.studies.noise_levels import in_band_snr_db
+from asr.reproduction.studies.shifts import _in_full_precision
+from asr.reproduction.trial import FoldTrial
 from asr.scoring import score
 
 

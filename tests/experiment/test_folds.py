@@ -7,16 +7,16 @@ from helpers import SMALL, composed, results, wired
 
 import asr as package
 from asr import AsrError
+from asr.audio.source import AudioSource
 from asr.cache import Cache
 from asr.cache.store import default_cache_dir
-from asr.corpus.audio import AudioSource
 from asr.corpus.folds import fold_of
 from asr.corpus.model import Corpus, Utterance, observed_pronunciations
-from asr.corpus.transcripts import read_transcripts
 from asr.experiment.replicate import replicates
 from asr.experiment.workspace import Workspace
 from asr.frontend import Condition
 from asr.steps.speech import Speech
+from asr.text.transcripts import read_transcripts
 
 pytestmark = pytest.mark.usefixtures("undrawn")
 
@@ -139,7 +139,7 @@ def test_a_sweep_pools_its_folds_and_counts_their_variation(asr, tmp_path, speec
 
 ITSELF = """
 from dataclasses import dataclass
-from asr.experiment.recipe import Claim, Plan, Setup, Table, cells
+from asr.reproduction.recipe import Claim, Plan, Setup, Table, cells
 
 @dataclass(frozen=True)
 class Itself:

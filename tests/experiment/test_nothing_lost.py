@@ -9,7 +9,7 @@ import pytest
 from helpers import SMALL, built, results, write
 
 from asr import AsrError
-from asr.experiment.cache import Cache
+from asr.cache.by_hand import Cache
 
 RUN = "run", "experiment=tiny", "streams.experts=[raw,d,raw-d]"
 

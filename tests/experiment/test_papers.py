@@ -9,13 +9,13 @@ from omegaconf import OmegaConf
 import asr as package
 from asr.acoustic import BinaryPairs, Gmm
 from asr.api.composing import Composer
-from asr.corpus.transcripts import read_transcripts
 from asr.experiment.config import Config
-from asr.experiment.plan_check import check_plan
 from asr.frontend import Cms, Condition
+from asr.reproduction.plan_check import check_plan
 from asr.scoring import read_tallies, tallied
 from asr.scoring.contrasts import compare_rates
 from asr.scoring.results import AS_PUBLISHED, WITH_HYBRID
+from asr.text.transcripts import read_transcripts
 
 pytestmark = pytest.mark.usefixtures("undrawn")
 PAPERS = ("multistream", "time_shift", "vfr", "channel", "signal_modeling")

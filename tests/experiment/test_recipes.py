@@ -7,14 +7,14 @@ import pytest
 from helpers import composed, results
 
 from asr import AsrError
-from asr.corpus.transcripts import read_transcripts
-from asr.experiment.claims import judge, with_holm
 from asr.experiment.config import Config
-from asr.experiment.plan_check import check_plan
-from asr.experiment.recipe import Claim, Curves, Plan, Plot, Setup, Study, Table, cells
 from asr.frontend import Condition
+from asr.reproduction.claims import judge, with_holm
+from asr.reproduction.plan_check import check_plan
+from asr.reproduction.recipe import Claim, Curves, Plan, Plot, Setup, Study, Table, cells
 from asr.scoring import Results, score
 from asr.scoring.blocks import Blocks
+from asr.text.transcripts import read_transcripts
 
 
 def published(*numbers):

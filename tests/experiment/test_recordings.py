@@ -3,7 +3,7 @@ import pytest
 import soundfile
 
 from asr import AsrError
-from asr.corpus.audio import AudioSource
+from asr.audio.source import AudioSource
 from asr.steps.recordings import Recordings
 
 

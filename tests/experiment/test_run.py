@@ -3,12 +3,12 @@ import pytest
 from helpers import SMALL, results, wired, write, write_kaldi, write_tone
 
 from asr import Recognizer
-from asr.corpus.transcripts import read_transcripts
 from asr.frontend import Condition, Frames
 from asr.recognizer import Heard
 from asr.recognizer.first_pass import first_pass_labels
 from asr.scoring import score
 from asr.steps.grid import descend
+from asr.text.transcripts import read_transcripts
 
 pytestmark = pytest.mark.usefixtures("undrawn")
 

@@ -52,6 +52,7 @@ def test_ending_on_an_edge_is_warned_of(asr, tmp_path, undrawn):
     warning = "tuning ended on an edge of tune.word_penalties for raw-d-dd (150)."
     assert warning in done.err
     assert f"Warning: {warning}" in results(tmp_path / "run")["notes"]
+    assert results(tmp_path / "run")["note_kinds"][f"Warning: {warning}"] == "grid_edge"
     grid = Grid((0, 1, 2), (0, 1, 2), (5,))
     assert grid.edges(grid.at((0, 0, 0))) == ["word_penalty"]
     assert grid.edges(grid.at((2, 1, 0))) == ["prior_scale"]

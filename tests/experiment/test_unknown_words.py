@@ -7,7 +7,7 @@ import pytest
 from helpers import SMALL, results, wired, write, write_kaldi
 
 from asr import AsrError, Recognizer
-from asr.hmm import read_lexicon
+from asr.language import read_lexicon
 
 pytestmark = pytest.mark.usefixtures("undrawn")
 

@@ -5,11 +5,11 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from asr.experiment.claims import judge, with_holm
-from asr.experiment.recipe import Claim, Setup, cells
 from asr.report.plots import png
 from asr.report.tables import seeds_cell
 from asr.report.verdicts import forest_plots, sentence, verdict
+from asr.reproduction.claims import judge, with_holm
+from asr.reproduction.recipe import Claim, Setup, cells
 from asr.scoring import Results, Row
 from asr.scoring.results import Judgement
 

@@ -7,7 +7,7 @@ import soundfile
 from helpers import tone, write_tone
 
 from asr import AsrError
-from asr.corpus.audio import Audio
+from asr.audio.source import Audio
 from asr.frontend import Condition, Fbank, FrontEnd, MultiCondition, SpeedPerturbation, TimeShift
 from asr.frontend.level import active_speech_power, bandwidth_hz
 from asr.frontend.noise import GENERATED, Noise

@@ -9,7 +9,7 @@ import scipy.signal
 from helpers import read_htk, tone
 
 from asr import AsrError
-from asr.corpus.audio import Audio, AudioSource
+from asr.audio.source import Audio, AudioSource
 from asr.frontend import (
     BasisExpansion,
     Deltas,

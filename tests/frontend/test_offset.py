@@ -8,8 +8,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from asr import Recognizer
-from asr.corpus.audio import Audio, AudioSource
-from asr.corpus.audio_stream import BLOCK
+from asr.audio.source import Audio, AudioSource
+from asr.audio.stream import BLOCK
 from asr.frontend import (
     Condition,
     DropDigitalSilence,

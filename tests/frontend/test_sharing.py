@@ -3,7 +3,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from asr.corpus.audio import Audio
+from asr.audio.source import Audio
 from asr.frontend import Cms, Deltas, FrontEnd, Mfcc
 from asr.settings import code_pinned
 

@@ -9,7 +9,8 @@ from collections import defaultdict
 
 import numpy as np
 
-from asr.hmm import Pronunciation, Topology
+from asr.hmm import Topology
+from asr.language import Pronunciation
 
 WORDS = ["u", "v", "w"]
 PHONES = ("sil", "a", "b")

@@ -11,7 +11,7 @@ import pytest
 from helpers import write
 
 from asr import AsrError
-from asr.hmm import arpa, arpa_blocks, arpa_words, compile_arpa, compile_ngrams, read_arpa
+from asr.language import arpa, arpa_blocks, arpa_words, compile_arpa, compile_ngrams, read_arpa
 
 SMALL = """\\data\\
 ngram 1=4

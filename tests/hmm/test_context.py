@@ -15,20 +15,13 @@ from hmm.oracle import (
     unit_score,
 )
 
-from asr.corpus.model import Segment
 from asr.frontend import Frames
-from asr.hmm import (
-    Decoder,
-    HmmSettings,
-    Pronunciation,
-    SearchSettings,
-    Topology,
-    compile_ngrams,
-    force_align,
-)
+from asr.hmm import Decoder, HmmSettings, SearchSettings, Topology, force_align
 from asr.hmm.alignment import frame_labels, from_hypothesis, from_phone_times, phone_segments
 from asr.hmm.decoder import state_path
+from asr.language import Pronunciation, compile_ngrams
 from asr.recognizer.transcript import timed
+from asr.text.segments import Segment
 
 every_topology = pytest.mark.parametrize(
     ("cross_word", "chain"), list(itertools.product([False, True], repeat=2))

@@ -5,8 +5,9 @@ from collections import Counter
 import numpy as np
 import pytest
 
-from asr.hmm import HmmSettings, Pronunciation, Topology
+from asr.hmm import HmmSettings, Topology
 from asr.hmm.alignment import PHONE, flat_start
+from asr.language import Pronunciation
 
 
 def frames_by_phone(word, phones):

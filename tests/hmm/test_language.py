@@ -7,13 +7,14 @@ import pytest
 from helpers import write
 
 from asr import AsrError
-from asr.corpus.model import Segment
-from asr.hmm import HmmSettings, Pronunciation, Topology, estimate, read_arpa, read_lexicon
+from asr.hmm import HmmSettings, Topology
 from asr.hmm.alignment import contexts_of, frame_labels, from_phone_times
-from asr.hmm.lexicon import cmu_lexicon, spelled
-from asr.hmm.ngram import log_prob
 from asr.hmm.topology import BOUNDARY
 from asr.hmm.tying import tie_states
+from asr.language import Pronunciation, estimate, read_arpa, read_lexicon
+from asr.language.lexicon import cmu_lexicon, spelled
+from asr.language.ngram import log_prob
+from asr.text.segments import Segment
 
 ARPA = """A preamble that quotes \\data\\
 ngram 1=nr   # and counts

@@ -9,19 +9,9 @@ import safetensors.numpy
 from hmm.oracle import WORDS, random_task, random_topology
 
 from asr import AsrError
-from asr.hmm import (
-    Decoder,
-    Graph,
-    HmmSettings,
-    Pronunciation,
-    SearchSettings,
-    Topology,
-    compile_ngrams,
-    estimate,
-    force_align,
-    viterbi,
-)
+from asr.hmm import Decoder, Graph, HmmSettings, SearchSettings, Topology, force_align, viterbi
 from asr.hmm.tokens import Pruning
+from asr.language import Pronunciation, compile_ngrams, estimate
 
 UNPRUNED = SearchSettings(beam=None, max_active=None)
 

@@ -12,15 +12,8 @@ from hmm.oracle import WORDS, brute_force, random_ngrams, random_task, sentence_
 from scipy.special import softmax
 
 from asr import AsrError
-from asr.hmm import (
-    Decoder,
-    HmmSettings,
-    Pronunciation,
-    SearchSettings,
-    Topology,
-    compile_ngrams,
-    to_slf,
-)
+from asr.hmm import Decoder, HmmSettings, SearchSettings, Topology, to_slf
+from asr.language import Pronunciation, compile_ngrams
 
 PENALTY = 0.4
 WEIGHT = 1.3

@@ -9,12 +9,12 @@ import pytest
 import safetensors.numpy
 
 from asr import AsrError
-from asr.hmm import Pronunciation
-from asr.hmm.letter_to_sound import LetterToSound
-from asr.hmm.letter_to_sound.graphones import Entry, Graphone, align
-from asr.hmm.letter_to_sound.kneser_ney import DISCOUNT_SCALE, _discounts, kneser_ney
-from asr.hmm.letter_to_sound.search import best_graphones
-from asr.hmm.lexicon import parse_lexicon, phones_of
+from asr.language import Pronunciation
+from asr.language.letter_to_sound import LetterToSound
+from asr.language.letter_to_sound.graphones import Entry, Graphone, align
+from asr.language.letter_to_sound.kneser_ney import DISCOUNT_SCALE, _discounts, kneser_ney
+from asr.language.letter_to_sound.search import best_graphones
+from asr.language.lexicon import parse_lexicon, phones_of
 
 # An invented language. The first rule that matches is applied.
 RULES = {

@@ -6,9 +6,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from asr import AsrError
-from asr.hmm import Pronunciation, read_arpa, read_lexicon
-from asr.hmm.lexicon import phone_uses
-from asr.hmm.phone_set import suspicions
+from asr.language import Pronunciation, read_arpa, read_lexicon
+from asr.language.lexicon import phone_uses
+from asr.language.phone_set import suspicions
 
 
 @pytest.fixture

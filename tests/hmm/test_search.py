@@ -8,17 +8,10 @@ import pytest
 from hmm.oracle import WORDS, random_ngrams, sentence_log_prob
 
 from asr import AsrError
-from asr.hmm import (
-    Decoder,
-    HmmSettings,
-    Pronunciation,
-    SearchSettings,
-    Topology,
-    compile_ngrams,
-    force_align,
-)
+from asr.hmm import Decoder, HmmSettings, SearchSettings, Topology, force_align
 from asr.hmm.decoder import state_path
 from asr.hmm.graph import MAX_STATES, Entry, GraphBuilder
+from asr.language import Pronunciation, compile_ngrams
 
 
 def random_task(rng):

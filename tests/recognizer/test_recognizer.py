@@ -9,8 +9,8 @@ import soundfile
 from helpers import FIXTURES, write
 
 from asr import AsrError, Recognizer
-from asr.corpus.transcripts import read_transcripts
 from asr.scoring import Results, score
+from asr.text.transcripts import read_transcripts
 
 
 def test_a_loaded_model_gives_the_runs_own_words(recognizer, tiny_run, speech):
@@ -160,7 +160,7 @@ def test_a_newer_format_is_refused_by_name(edited, tmp_path):
 
 
 @pytest.mark.parametrize(
-    "target", ["planted.Stage", "asr.corpus.audio.AudioSource", "asr.frontend.mel.np.load"]
+    "target", ["planted.Stage", "asr.audio.source.AudioSource", "asr.frontend.mel.np.load"]
 )
 def test_loading_imports_nothing_that_the_model_names(edited, tmp_path, monkeypatch, target):
     monkeypatch.syspath_prepend(tmp_path)

@@ -1,0 +1,106 @@
+"""The records of a CSV, TSV, JSON or JSON Lines file, under the file's own headings."""
+
+import csv
+import json
+import re
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any, Literal, NamedTuple
+
+from asr.corpus.model import Reading
+from asr.errors import AsrError
+from asr.text.encodings import raw_lines
+
+Cells = list[tuple[str, str]]  # (heading, value)
+_HEADER_LINES = 20
+
+
+class Record(NamedTuple):
+    where: str
+    cells: Cells
+
+
+class Header(NamedTuple):
+    line_number: int
+    delimiter: str
+    headings: list[str]
+
+
+def json_records(path: Path, reading: Reading) -> Iterator[Record]:
+    """An object on each line, as NeMo has; an object of them by id, as SpeechBrain; or a list."""
+    lines = list(raw_lines(path, reading.encoding))
+    whole = _parsed("".join(lines))
+    objects: list[tuple[str, Any]]
+    if isinstance(whole, dict) and all(isinstance(value, dict) for value in whole.values()):
+        objects = [(f"{path}, at {key!r}", {"id": key} | value) for key, value in whole.items()]
+    elif isinstance(whole, list):
+        objects = [(f"{path}, item {number}", value) for number, value in enumerate(whole, 1)]
+    else:
+        objects = [
+            (f"{path}:{n}", _parsed(line)) for n, line in enumerate(lines, 1) if line.strip()
+        ]
+    for where, value in objects:
+        if isinstance(value, dict):
+            yield Record(where, list(_json_cells(value)))
+        else:
+            reading.problems.append(f"{where}: expected one JSON object on the line.")
+
+
+def _parsed(text: str) -> Any:
+    """None if it is not JSON."""
+    try:
+        value = json.loads(text)
+        json.dumps(value, ensure_ascii=False).encode()  # JSON can spell half a surrogate pair
+    except (ValueError, RecursionError):
+        return None
+    return value
+
+
+def _json_cells(record: dict[str, Any]) -> Iterator[tuple[str, str]]:
+    for key, value in record.items():
+        if isinstance(value, dict) and key in ("wav", "audio"):  # as {"file": ..., "start": ...}
+            yield from ((key if k in ("file", "path") else k, str(v)) for k, v in value.items())
+        elif isinstance(value, str | int | float):
+            yield key, str(value)
+        elif value is not None:
+            yield f"{key} (not a text or number)", "..."
+
+
+def find_header(lines: list[str], fits: Callable[[list[str]], bool]) -> Header | None:
+    """A title may stand above it."""
+    for number, line in enumerate(lines[:_HEADER_LINES], 1):
+        for delimiter in "\t,;|":
+            headings = next(csv.reader([line[:10_000]], delimiter=delimiter, skipinitialspace=True))
+            if fits(headings):
+                return Header(number, delimiter, headings)
+    return None
+
+
+def table_records(
+    path: Path, lines: list[str], header: Header, reading: Reading
+) -> Iterator[Record]:
+    body = lines[header.line_number :]
+    delimiter = header.delimiter
+    headings = header.headings
+    # Most TSV files leave quotes as they are, but a spreadsheet's TSV doubles and wraps them.
+    cells = (cell for line in body for cell in line.rstrip("\n").split("\t"))
+    bare = delimiter == "\t" and any(
+        cell.startswith('"') and not re.fullmatch(r'"([^"]|"")*"', cell) for cell in cells
+    )
+    quoting: Literal[0, 3] = csv.QUOTE_NONE if bare else csv.QUOTE_MINIMAL
+    rows = csv.reader(
+        body, delimiter=delimiter, quoting=quoting, skipinitialspace=True, strict=True
+    )
+    try:
+        for row in rows:
+            where = f"{path}:{header.line_number + rows.line_num}"
+            if any(cell.strip() for cell in row[len(headings) :]):
+                reading.problems.append(
+                    f"{where}: {len(row)} cells under {len(headings)} headings. "
+                    f"Put quotes around a text that holds {delimiter!r}."
+                )
+            elif any(cell.strip() for cell in row) and row != headings:
+                yield Record(where, list(zip(headings, row)))
+    except csv.Error as error:
+        where = f"{path}:{header.line_number + rows.line_num}"
+        raise AsrError(f"{where}: {error}. Check the quotes.") from error

@@ -1,0 +1,101 @@
+"""CSLU Numbers: numbered folders of NU-<call>.<type> files under speech/, trans/ and labels/."""
+
+import re
+from collections import Counter, defaultdict
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from asr.audio.source import AudioSource
+from asr.corpus.inventory import list_unused
+from asr.corpus.model import Corpus, Reading, Utterance, files_below, find_root, split_corpus
+from asr.errors import AsrError, with_counts
+from asr.settings import Fraction
+from asr.text.encodings import parse_seconds, read_lines
+from asr.text.labels import parse_segments
+from asr.text.segments import SILENCE, Segment
+
+_NAME = re.compile(r"(nu-(\d+)\.\w+)\.(wav|txt|phn)")
+_BRACKETED = re.compile(r"<[^<>]*>|\[[^\[\]]*\]")
+_CUT_AT_START = re.compile(r"^\*<([^<>]*)>")
+_CUT_AT_END = re.compile(r"<([^<>]*)>\*")
+_NUMBER_WORD = re.compile(
+    r"zero|oh|one|two|three|five|eight|nine|twelve|first|second|third|fifth|eighth|ninth|twelfth"
+    r"|(four|six|seven|ten|eleven|hundred|thousand|million)(th)?"
+    r"|(thir|four|fif|six|seven|eigh|nine)teen(th)?"
+    r"|(twen|thir|for|fif|six|seven|eigh|nine)t(y|ieth)|double|triple|dash|hyphen|and",
+    re.IGNORECASE,
+)
+
+
+@dataclass(frozen=True)
+class Numbers:
+    """Each call is one speaker, and lies in one split."""
+
+    root: str | None = None
+    dev_fraction: Fraction = 0.1
+    test_fraction: Fraction = 0.2
+
+    def read(self, reading: Reading) -> Corpus:
+        root = find_root(self.root, "numbers")
+        found: dict[tuple[str, str], dict[str, Path]] = defaultdict(dict)
+        for path in files_below(root):
+            if match := _NAME.fullmatch(path.name.lower()):
+                found[match[1], match[2]][match[3]] = path
+        if not found:
+            raise AsrError(f"{root}: expected files such as speech/10/NU-1016.zipcode.wav.")
+        utterances = []
+        fragments: Counter[str] = Counter()
+        for (_, call), files in found.items():
+            with reading.noting():
+                utterances.append(_read_utterance(call, files, reading, fragments))
+        if fragments:
+            reading.note(f"Fragments of words are dropped: {with_counts(fragments)}.")
+        list_unused(root, utterances, reading)
+        parts = {"train": utterances}
+        return split_corpus("numbers", parts, self.dev_fraction, self.test_fraction)
+
+
+def _read_utterance(
+    call: str, files: dict[str, Path], reading: Reading, fragments: Counter[str]
+) -> Utterance:
+    for kind in ("wav", "txt"):
+        if kind not in files:
+            raise AsrError(f"{next(iter(files.values()))}: its .{kind} file is missing.")
+    reading.used.update(files.values())
+    text = " ".join(line for _, line in read_lines(files["txt"], reading.encoding))
+    words = reading.words(" ".join(_spoken(token, fragments) for token in text.split()))
+    audio = AudioSource(str(files["wav"]))
+    utterance = Utterance(files["wav"].stem, audio, words, call, f"{files['txt']}:1")
+    return replace(utterance, phones=read_phones(files["phn"])) if "phn" in files else utterance
+
+
+def _spoken(token: str, fragments: Counter[str]) -> str:
+    """The word without its noise tags, such as <bn>. One that is dropped joins `fragments`.
+
+    `*` marks where a word is cut off, and brackets hold the lost part: six<th>*, *<o>ne, fi[ve].
+    """
+    heard = _BRACKETED.sub("", token)
+    if not heard or ("*" not in token and "[" not in token):
+        return heard
+    restored = _CUT_AT_END.sub(r"\1", _CUT_AT_START.sub(r"\1", token))
+    restored = re.sub(r"<[^<>]*>|[\[\]*]", "", restored)
+    for word in (restored, heard.strip("*")):
+        if _NUMBER_WORD.fullmatch(word):
+            return word
+    fragments[token] += 1
+    return ""
+
+
+def read_phones(path: Path) -> tuple[Segment, ...]:
+    """A .phn file. Labels that start with a dot (.pau, .bn) are not speech."""
+    lines = list(read_lines(path))
+    numbers = re.findall(r"\d+(?:\.\d+)?", lines[0][1]) if lines else []
+    if not numbers or not (frame_ms := parse_seconds(numbers[-1], f"{path}:1")):
+        raise AsrError(f"{path}:1: expected the milliseconds per frame.")
+    phones = parse_segments(path, lines[2:], frame_ms / 1000)
+    return tuple(phone._replace(label=_base_phone(phone.label)) for phone in phones)
+
+
+def _base_phone(label: str) -> str:
+    """Worldbet joins diacritics on with `_`, as in `^_?` for a glottalised vowel."""
+    return SILENCE if label.startswith(".") else label.partition("_")[0] or label

@@ -1,0 +1,131 @@
+"""A look inside a system: its training curves and its worst utterances."""
+
+import base64
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from pydantic import TypeAdapter
+
+from asr.audio.source import Audio
+from asr.cache import JsonStep, StepResults
+from asr.experiment.system import System
+from asr.frontend import Condition, Fbank
+from asr.frontend.frames import frame_centres_s
+from asr.recognizer import Heard, Recognizer
+from asr.scoring import score
+from asr.scoring.exhibits import Example, Exhibits, Figure, Image, Panel, Series
+from asr.steps.decoding import Decode
+from asr.steps.texts import Folding, Texts
+
+_EXAMPLES = 3
+_LONGEST_S = 20
+_COLUMNS = 240
+_PHONES_SHOWN = 12
+
+
+def training_curves(system: System, experts: Sequence[str]) -> Figure:
+    losses = []
+    accuracies = []
+    for name in experts:
+        curve = system.cache.get(system.training.expert_step(name)).curve
+        epochs: list[Any] = [float(number) for number in range(1, len(curve) + 1)]
+        losses.append(Series(name, epochs, [round(epoch.train_loss, 4) for epoch in curve]))
+        accuracies.append(Series(name, epochs, [round(epoch.dev_accuracy, 4) for epoch in curve]))
+    panels = [
+        Panel("", "epoch", "training loss (nats)", losses),
+        Panel("", "epoch", "dev frame accuracy (%)", accuracies),
+    ]
+    return Figure("training", "Training curves", panels, columns=2)
+
+
+def spectrogram(audio: Audio) -> Image:
+    duration_s = max(audio.duration_s, 0.03)
+    hop_ms = max(audio.duration_s * 1000 / _COLUMNS, 2)
+    analysis = Fbank(window_ms=128_000 / audio.rate)
+    power, _ = analysis.power_spectra(audio, frame_centres_s(duration_s, hop_ms))
+    level_db = 10 * np.log10(power.T.astype(np.float64) + 1)
+    values = np.maximum(level_db - level_db.max(), -70).round()
+    return Image(values.tolist(), (0, duration_s, 0, audio.rate / 2000), "dB")
+
+
+def worst_utterances(system: System, name: str, condition: Condition | None = None) -> Exhibits:
+    condition = condition or Condition()
+    split = system.config.scored_split
+    decoding = system.decoding(name, condition, split)
+    step = InspectWorst(name, decoding, Texts(system.references(split)), system.folding)
+    return Exhibits(examples=system.cache.get(step), examples_of=f"{name}, {condition.name}")
+
+
+@dataclass(frozen=True, eq=False)
+class InspectWorst(JsonStep[list[Example]]):
+    """The audio, words and posteriors of the short utterances that have the most errors."""
+
+    kind = "study"
+
+    name: str
+    decoding: Decode
+    references: Texts
+    folding: Folding
+
+    def compute(self, cache: StepResults) -> Any:
+        decoded = cache.get(self.decoding)
+        hyps = {key: self.folding(decoded[key]) for key in self.references.by_id}
+        scored = score(self.references.by_id, hyps, keep_case=True)
+        info = self.decoding.speech.info
+        wrong = {key: errors for key, errors in zip(scored.ids, scored.errors) if errors}
+        short = [key for key in wrong if info[key].duration_s <= _LONGEST_S]
+        worst = sorted(short, key=lambda key: -wrong[key])[:_EXAMPLES]
+        recognizer = self.decoding.model.recognizer(cache)
+        return [asdict(self._example(recognizer, key, hyps[key])) for key in worst]
+
+    def load(self, folder: Path) -> list[Example]:
+        return TypeAdapter(list[Example]).validate_python(super().load(folder))
+
+    def _example(self, recognizer: Recognizer, key: str, hyp: Sequence[str]) -> Example:
+        speech = self.decoding.speech
+        group = next(group for group in speech.groups if any(u.id == key for u in group))
+        place = [utterance.id for utterance in group].index(key)
+        audios = speech.audios(group, self.decoding.condition)
+        decoded = {}
+        for variant in recognizer.listen(audios):
+            # Without adaptation, the speaker's other utterances need not be decoded.
+            together = variant if recognizer.adaptation else [variant[place]]
+            transcripts = dict(zip(together, recognizer.decode([together])))
+            decoded[variant[place]] = transcripts[variant[place]]
+        heard = max(decoded, key=lambda heard: decoded[heard].confidence)
+        audio = audios[place]
+        spans = [(word.word, word.start_s, word.end_s) for word in decoded[heard].words]
+        title = "spectrogram and recognised words"
+        panels = [Panel(title, "time (s)", "kHz", image=spectrogram(audio), spans=spans)]
+        if len(heard.frames):
+            panels += self._posterior_panels(recognizer, heard, audio.duration_s)
+        ref = list(self.references.by_id[key])
+        wav = base64.b64encode(audio.wav_bytes()).decode()
+        return Example(key, ref, list(hyp), wav, Figure("example", "", panels))
+
+    def _posterior_panels(
+        self, recognizer: Recognizer, heard: Heard, duration_s: float
+    ) -> list[Panel]:
+        topology = recognizer.topology
+        outputs = {f"expert {n}": heard.log_posteriors(e) for n, e in recognizer.experts.items()}
+        combined = recognizer.log_posteriors(heard)
+        if len(outputs) > 1:
+            outputs[f"combined, {self.name}"] = combined
+        # On an even time grid, since frames may have been dropped.
+        _, ends_s = heard.frames.spans_s()
+        rows = np.searchsorted(ends_s, np.linspace(0, duration_s, _COLUMNS)).clip(
+            max=len(ends_s) - 1
+        )
+        mass = topology.to_phones(combined[rows]).sum(axis=0)
+        shown = np.sort(np.argsort(-mass)[:_PHONES_SHOWN])
+        names = [topology.phones[phone] for phone in shown]
+        extent = 0, duration_s, -0.5, len(shown) - 0.5
+        panels = []
+        for title, log_posteriors in outputs.items():
+            values = topology.to_phones(log_posteriors[rows])[:, shown].T
+            image = Image(values.astype(np.float64).round(2).tolist(), extent, "posterior", names)
+            panels.append(Panel(title, "time (s)", "phone", image=image))
+        return panels

@@ -1,5 +1,0 @@
-"""Pronunciations for unknown words, guessed by a model that is learned from a lexicon."""
-
-from asr.hmm.letter_to_sound.model import LetterToSound
-
-__all__ = ["LetterToSound"]

@@ -1,0 +1,44 @@
+"""Pronunciations for the words that a lexicon lacks."""
+
+import re
+from collections.abc import Collection, Iterable
+
+from asr.language.letter_to_sound import LetterToSound
+from asr.language.lexicon import Lexicon, Pronunciation
+from asr.text.segments import SILENCE
+from asr.text.words import is_tag
+
+GARBAGE = "spn"  # Kaldi's name for the phone of noises and of speech that is not transcribed
+_JOINT = re.compile("[-‐‑_]")
+
+
+def for_tags(words: Iterable[str], phone: str = GARBAGE) -> Lexicon:
+    """Noise tags, such as `[cough]`, all get one phone."""
+    return {word: [Pronunciation((phone,))] for word in sorted(filter(is_tag, set(words)))}
+
+
+def stand_ins(
+    words: Collection[str],
+    phones: Collection[str],
+    letter_to_sound: LetterToSound | None,
+    lexicon: Lexicon,
+) -> Lexicon:
+    """What a trained model can do for unknown words. With no garbage model, a tag is silence.
+
+    A compound of words that `lexicon` has, such as five-three, is said as its parts are.
+    """
+    guesses = letter_to_sound.guess(words) if letter_to_sound else {}
+    sayable = {word: only for word, only in guesses.items() if set(only[0].phones) <= set(phones)}
+    tags = for_tags(words, GARBAGE if GARBAGE in phones else SILENCE)
+    return sayable | _compounds(words, lexicon) | tags
+
+
+def _compounds(words: Iterable[str], lexicon: Lexicon) -> Lexicon:
+    compounds = {}
+    for word in words:
+        parts = _JOINT.split(word)
+        if all(part in lexicon for part in parts):
+            likeliest = [max(lexicon[part], key=lambda each: each.log_prob) for part in parts]
+            phones = tuple(phone for variant in likeliest for phone in variant.phones)
+            compounds[word] = [Pronunciation(phones)]
+    return compounds

@@ -1,0 +1,54 @@
+"""A recipe's plots, from its rows: means over seeds, with the 95% interval."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from asr.reproduction.recipe import Cell, Curves, Plot
+from asr.scoring import Row
+from asr.scoring.estimate import over_seeds
+from asr.scoring.exhibits import Figure, Panel, Series
+
+Rows = Mapping[Cell, Sequence[Row]]  # one for each seed
+
+
+def figure_of(plot: Plot, rows: Rows) -> Figure:
+    panels = [_panel(curves, rows) for curves in plot.panels]
+    return Figure(plot.name, plot.title, panels, plot.columns)
+
+
+def _panel(curves: Curves, rows: Rows) -> Panel:
+    drawn = []
+    for label, line in curves.lines.items():
+        drawn.append(_series(label, "line", line, rows))
+    for label, bars in curves.bars.items():
+        drawn.append(_series(label, "bars", bars, rows))
+    for label, cell in curves.levels.items():
+        drawn.append(_series(label, "level", [(None, cell)], rows))
+    setup, condition = curves.cells[0]
+    metric = rows[setup, condition][0].metric
+    if curves.as_accuracy and metric == "wer":
+        return Panel(curves.title, curves.x_label, "word accuracy (%)", list(map(_flipped, drawn)))
+    unit = "vowel" if setup.task == "vowels" else "phone"
+    y_label = "word error rate (%)" if metric == "wer" else f"{unit} accuracy (%)"
+    return Panel(curves.title, curves.x_label, y_label, drawn)
+
+
+def _flipped(errors: Series) -> Series:
+    y, low, high = (100 - np.array([errors.y, errors.high, errors.low])).tolist()
+    return replace(errors, y=y, low=low, high=high)
+
+
+def _series(label: str, style: Any, points: Sequence[tuple[Any, Cell]], rows: Rows) -> Series:
+    places: list[Any] = [x if isinstance(x, str) else float(x) for x, _ in points if x is not None]
+    means = [_mean_and_interval(rows[cell]) for _, cell in points]
+    values, lows, highs = np.transpose(means).tolist()
+    return Series(label, places, values, style, lows, highs)
+
+
+def _mean_and_interval(seeded: Sequence[Row]) -> tuple[float, float, float]:
+    values = [row.value for row in seeded]
+    low, high = over_seeds(values, [row.ci95 for row in seeded], seeded[0].metric == "accuracy")
+    return float(np.mean(values)), low, high

@@ -1,0 +1,162 @@
+"""A recipe's system with one seed: what it must build, and what it then answers."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+from asr.cache import Step
+from asr.experiment.replicate import Replicate
+from asr.experiment.system import System
+from asr.experiment.training import train_all
+from asr.frontend import Condition
+from asr.lazy import lazy
+from asr.notes import Note, is_warning, kind_of
+from asr.reproduction.recipe import BEST_EXPERT, TRAIN, Setup
+from asr.reproduction.vowels import VowelTask
+from asr.scoring import score
+from asr.scoring.results import Metric
+from asr.scoring.tested import Tested
+from asr.settings import fingerprint
+
+
+class Candidate(NamedTuple):
+    """One recogniser that a setup may stand for: a system's `output`."""
+
+    name: str
+    system: System
+    output: str
+
+    @property
+    def experts(self) -> list[str]:
+        return self.system.outputs[self.output].experts
+
+    def dev_error(self, condition: Condition) -> float:
+        hyps = self.system.hypotheses([self.output], condition, "dev")[self.output]
+        return score(self.system.references("dev"), hyps, keep_case=True).rate
+
+
+@dataclass(frozen=True, eq=False)
+class FoldTrial:
+    """A setup on one fold, in the `conditions` that its tables have.
+
+    `systems` has one for each of the setup's choices, by its name.
+    """
+
+    setup: Setup
+    conditions: Sequence[str]
+    systems: Mapping[str, System]
+    _chosen: dict[str, Candidate] = field(default_factory=dict)
+
+    @property
+    def system(self) -> System:
+        return next(iter(self.systems.values()))
+
+    @property
+    def vowels(self) -> VowelTask | None:
+        return VowelTask(self.system, self.conditions) if self.setup.task == "vowels" else None
+
+    @lazy
+    def candidates(self) -> list[Candidate]:
+        if self.vowels:
+            return []
+        found = []
+        for choice, system in self.systems.items():
+            if self.setup.output == BEST_EXPERT:
+                names = system.training.subsets
+                found += [Candidate(f"{choice} {name}".strip(), system, name) for name in names]
+            else:
+                found.append(Candidate(choice, system, system.output(self.setup.output)))
+        return found
+
+    def steps_for_choosing(self) -> list[Step[Any]]:
+        steps: list[Step[Any]] = [each.system.tuning(each.output) for each in self.candidates]
+        if len(self.candidates) > 1:
+            for condition in map(Condition.parse, self.conditions):
+                steps += [c.system.decoding(c.output, condition, "dev") for c in self.candidates]
+        return steps
+
+    def steps_for_testing(self) -> list[Step[Any]]:
+        if self.vowels:
+            return [self.vowels.step]
+        steps: list[Step[Any]] = []
+        for condition in self.conditions:
+            _, system, output = self.chosen(condition)
+            split = system.config.scored_split
+            steps.append(system.decoding(output, Condition.parse(condition), split))
+        return steps
+
+    def chosen(self, condition: str = "clean") -> Candidate:
+        """Of several, the one with the fewest errors on dev speech in that condition."""
+        if len(self.candidates) == 1:
+            return self.candidates[0]
+        if condition not in self._chosen:
+            heard = Condition.parse(condition)
+            self._chosen[condition] = min(self.candidates, key=lambda each: each.dev_error(heard))
+        return self._chosen[condition]
+
+    def tested(self, condition: str) -> Tested:
+        if self.vowels:
+            return self.vowels.answers(condition)
+        _, system, output = self.chosen(condition)
+        return system.tested([output], Condition.parse(condition))[output]
+
+    def trained(self, condition: str) -> frozenset[str]:
+        """The keys of what is trained for it. Of several candidates, only the chosen counts."""
+        if self.vowels:
+            return frozenset([self.vowels.step.key])
+        chosen = self.chosen(condition)
+        return frozenset(chosen.system.training.expert_step(name).key for name in chosen.experts)
+
+
+class Trial:
+    """`replicates` has one for each of the setup's choices, by its name."""
+
+    def __init__(
+        self, setup: Setup, conditions: Sequence[str], replicates: Mapping[str, Replicate]
+    ) -> None:
+        self.setup = setup
+        self.conditions = conditions
+        self._replicate = next(iter(replicates.values()))
+        self.seed = self._replicate.seed
+        by_fold = zip(*(replicate.systems for replicate in replicates.values()))
+        self.folds = [FoldTrial(setup, conditions, dict(zip(replicates, s))) for s in by_fold]
+        self.first = self.folds[0]
+
+    @property
+    def metric(self) -> Metric:
+        return "accuracy" if self.first.vowels or self.first.system.of_phones else "wer"
+
+    def tested(self, condition: str) -> Tested:
+        return Tested.pooled([fold.tested(condition) for fold in self.folds])
+
+    def qualified(self, note: str) -> str:
+        """The vowel task may have folds where the recipe's other tables have none."""
+        if self.first.vowels and kind_of(note) == "folds":
+            return Note(f"For vowels: {note}", "folds", is_warning(note))
+        return note
+
+    def choices(self) -> dict[str, list[str]]:
+        """For each condition, what dev speech chose in each fold, if there was a choice."""
+        if len(self.first.candidates) < 2:
+            return {}
+        return {c: [fold.chosen(c).name for fold in self.folds] for c in self.conditions}
+
+    def notes(self) -> list[str]:
+        heard = [Condition.parse(text) for text in self.conditions if text != TRAIN]
+        notes = [note for condition in heard for note in condition.notes]
+        if self.first.vowels:
+            return notes + [self.qualified(note) for note in self.first.vowels.notes()]
+        if self.choices() and self.first.system.config.scored_split == "dev":
+            name = self.setup.name
+            notes.append(f"{name!r} is flattered, as the speech that chose it scores it.")
+        return notes + self._replicate.notes()
+
+
+def build_all(trials: Sequence[FoldTrial]) -> None:
+    candidates = [candidate for trial in trials for candidate in trial.candidates]
+    train_all([(each.system.training, name) for each in candidates for name in each.experts])
+    # Neighbours are decoded together, and those with one front end then share their posteriors.
+    trials = sorted(trials, key=lambda trial: fingerprint(trial.system.training.front_end))
+    for cache in {trial.system.cache for trial in trials}:
+        cache.build(step for trial in trials for step in trial.steps_for_choosing())
+        cache.build([step for trial in trials for step in trial.steps_for_testing()])

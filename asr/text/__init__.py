@@ -1,0 +1,1 @@
+"""Text files and what they hold: encodings, words, transcripts and times."""

@@ -1,0 +1,86 @@
+"""The manual's tables, as Markdown."""
+
+from typing import NamedTuple
+
+from asr.report.tables import Cell, claims_grid, grids, seeds_cell
+from publish.experiments import EXPERIMENTS
+from publish.markdown import table, titled
+from publish.records import Records
+
+_ON_EDGE = "† In this run some tuning ended on an edge of its grid, so a wider grid may do better."
+
+
+class _Line(NamedTuple):
+    """A row of an accuracy table: an experiment's primary system, with `suffix`."""
+
+    experiment: str
+    description: str
+    suffix: str = ""
+    condition: str = "clean"
+
+
+_ACCURACY = [
+    _Line("an4", "`corpus=an4`: seven PLP experts, product rule"),
+    _Line("an4_best", "`experiment=an4_best`, first pass, normalised by speaker", "-unadapted"),
+    _Line("an4_best", "The same, with unsupervised adaptation"),
+    _Line("an4_bigram", "The same, with a bigram of the training text"),
+    _Line("robust", "`experiment=robust`: trained in generated noise, adapted, tested clean"),
+    _Line("robust", "The same, in factory noise at 12 dB, unseen in training", "", "factory1@12"),
+    _Line("fsdd", "`corpus=fsdd`, whose test speakers are also in training"),
+]
+_SENTENCES = [
+    _Line("sentences", "`experiment=mini_librispeech`: a CNN-TDNN with lattice-free MMI"),
+    _Line("sentences_adapted", "The same, with unsupervised adaptation to each speaker"),
+    _Line("sentences_large_lm", "The same with `books-large`, unadapted"),
+    _Line("sentences_mlp", "`experiment=mini_librispeech_mlp`: the MLP on the same labels"),
+]
+
+
+def _text(cell: Cell) -> str:
+    return f"{cell.text} {cell.interval}"
+
+
+def _error_rates(lines: list[_Line], records: Records) -> str:
+    rows = []
+    for line in lines:
+        results = records[line.experiment].results if line.experiment in records else None
+        if results is None:
+            continue
+        wanted = f"{results.primary}{line.suffix}", line.condition
+        if seeded := [r for r in results.rows if (r.system, r.condition) == wanted]:
+            on_edge = "grid_edge" in results.note_kinds.values()
+            description = f"{line.description} †" if on_edge else line.description
+            rows.append([description, str(len(seeded)), _text(seeds_cell(seeded))])
+    text = table(["System", "Seeds", "WER (%) and 95% interval"], rows, text_columns=1)
+    return f"{text}\n\n{_ON_EDGE}" if "†" in text else text
+
+
+def accuracy(records: Records) -> str:
+    return _error_rates(_ACCURACY, records)
+
+
+def sentence_accuracy(records: Records) -> str:
+    return _error_rates(_SENTENCES, records)
+
+
+def sources(records: Records) -> str:
+    rows = []
+    for name in filter(records.__contains__, EXPERIMENTS):
+        record = records[name]
+        minutes = f"{record.cpu_minutes:.0f}{', resumed' if record.resumed else ''}"
+        command = f"`{record.command}`"
+        rows.append(
+            [command, f"`{record.commit}`", record.hardware, minutes, f"{record.peak_gb:.1f}"]
+        )
+    return table(["Command", "Commit", "Hardware", "CPU minutes", "GB"], rows, text_columns=3)
+
+
+def experiment(name: str, records: Records) -> str:
+    """A benchmark's lines, or a recipe's claims and tables."""
+    if name not in records:
+        return ""
+    results = records[name].results
+    if results is None:
+        return "\n".join(["```text", *records[name].lines, "```"])
+    parts = [titled(grid, with_legend=False) for grid in claims_grid(results)]
+    return "\n\n".join([*parts, *map(titled, grids(results)), " ".join(results.notes)])
