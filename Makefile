@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: run test test-all lint bench results
+.PHONY: run test test-all test-gpu lint bench results
 
 run: $(VENV)/.installed
 	$(BIN)/asr run $(ARGS)
@@ -12,6 +12,9 @@ test: $(VENV)/.installed-test
 
 test-all: $(VENV)/.installed-test
 	$(BIN)/pytest -n 2 --dist worksteal $(ARGS)
+
+test-gpu: $(VENV)/.installed-test
+	ASR_TEST_DEVICE=cuda $(BIN)/pytest tests/gpu $(ARGS)
 
 lint: $(VENV)/.installed-lint
 	$(BIN)/ruff check .

@@ -17,6 +17,7 @@ import numpy as np
 from annotated_types import Ge, Gt, Le, Lt
 from pydantic import ConfigDict, TypeAdapter, ValidationError
 
+from asr.digests.files import declared_sources
 from asr.digests.live import code_digest
 from asr.errors import AsrError
 
@@ -127,7 +128,7 @@ class Keyed(ABC):
 def describe(value: Any, *, with_source: bool = False) -> Any:
     """The JSON-ready form of a value, which `build` reads back.
 
-    `with_source` adds a hash of each class's code, for a cache key.
+    `with_source` adds a hash of each class's code and of the files that it opens, for a cache key.
     """
     inner = partial(describe, with_source=with_source)
     if isinstance(value, Keyed):
@@ -160,6 +161,8 @@ def describe_fields(value: Any, *, with_source: bool) -> dict[str, Any]:
             described[field.name] = describe(getattr(value, field.name), with_source=with_source)
     if with_source:
         described["_code_"] = _code_of(cls)
+        if sources := declared_sources(value):
+            described["_sources_"] = describe(sources, with_source=True)
     return described
 
 
@@ -189,11 +192,15 @@ def fingerprint(*values: Any) -> str:
     return digest_of(describe(values, with_source=True))
 
 
-def classes_in(value: Any) -> Iterator[type]:
-    """The classes that `describe` would name."""
+def parts_in(value: Any) -> Iterator[Any]:
+    """The dataclasses that `describe` would name."""
     if dataclasses.is_dataclass(value) and not isinstance(value, type):
-        yield type(value)
+        yield value
         value = [getattr(value, field.name) for field in dataclasses.fields(value) if field.init]
     if isinstance(value, list | tuple):
         for item in value:
-            yield from classes_in(item)
+            yield from parts_in(item)
+
+
+def classes_in(value: Any) -> Iterator[type]:
+    return map(type, parts_in(value))

@@ -10,6 +10,7 @@ from torch.nn import functional
 from torch.optim.adam import adam
 
 from asr.acoustic.expert import Expert
+from asr.acoustic.hardware import explaining_full_memory
 from asr.acoustic.protocols import AnyExpert, Examples
 from asr.settings import Count, NonNegative, Positive
 
@@ -41,6 +42,7 @@ class LinearInput:
     learning_rate: Positive = 0.01
     stiffness: NonNegative = 1000.0
 
+    @explaining_full_memory()
     @torch.enable_grad()
     def __call__(
         self, examples: Examples, experts: Sequence[AnyExpert], width: int, stacked: int = 1

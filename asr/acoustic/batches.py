@@ -68,7 +68,8 @@ class WindowBatches(Iterator[tuple[np.ndarray, np.ndarray]]):
 
     def _shuffle_next_buffer(self) -> None:
         if len(self._buffered) < len(self._examples):
-            self._queue = self._queue or self._rng.permutation(len(self._examples)).tolist()
+            # A copy, since a state that was taken earlier holds the old list.
+            self._queue = list(self._queue) or self._rng.permutation(len(self._examples)).tolist()
             self._fill(self._queue)
         count = len(self._labels)
         self._order = np.resize(self._rng.permutation(count), count + -count % self._batch_size)

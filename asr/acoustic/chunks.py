@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from asr.acoustic.batches import Examples
+from asr.acoustic.protocols import Examples, labels_of
 
 
 class _Pass(NamedTuple):
@@ -39,7 +39,7 @@ class Chunks:
         self._stacked = stacked
         self._stretch = stretch
         self._seed = seed
-        self._lengths = np.array([len(labels) for _, labels in examples])
+        self._lengths = np.array(list(map(len, labels_of(examples))))
         self._per_pass = max(int(self._lengths.sum()) // length, 1)
         self._pass = lru_cache(maxsize=2)(self._lay_out)
 

@@ -10,7 +10,7 @@ from annotated_types import Le
 from torch import nn
 from torch.nn import functional
 
-from asr.acoustic.hardware import CPU, Hardware
+from asr.acoustic.hardware import CPU, Hardware, explaining_full_memory
 from asr.errors import AsrError
 from asr.lazy import lazy
 from asr.settings import Count
@@ -21,7 +21,7 @@ _MAX_ROWS = 2048
 
 @dataclass(frozen=True)
 class MlpSettings:
-    """The input is `context` frames, `context_step` apart, centred on the frame to label."""
+    """An MLP's shape. It reads `context` frames, `context_step` apart, around the one to label."""
 
     hidden: tuple[Annotated[Count, Le(16384)], ...] = (512, 512)
     context: Annotated[Count, Le(201)] = 9
@@ -45,7 +45,7 @@ def forward(x: torch.Tensor, layers: Sequence[torch.Tensor]) -> torch.Tensor:
 
 @dataclass(frozen=True, eq=False)
 class Expert:
-    """`columns` of the features are standardised by `mean` and `scale`, then read at `offsets`."""
+    """An MLP expert. It reads `columns`, standardised by `mean` and `scale`, at `offsets`."""
 
     columns: np.ndarray
     offsets: np.ndarray
@@ -79,6 +79,10 @@ class Expert:
     def _tensors(self) -> list[torch.Tensor]:
         return [self._tensor(layer) for layer in self.layers]
 
+    @lazy
+    def _offsets(self) -> torch.Tensor:
+        return torch.tensor(self.offsets, device=self.hardware.device)
+
     def _tensor(self, array: np.ndarray) -> torch.Tensor:
         return torch.tensor(array).to(self.hardware.device, self.hardware.dtype)
 
@@ -100,7 +104,8 @@ class Expert:
     def _slid_along(self, frames: torch.Tensor) -> torch.Tensor:
         """From chunks [batch, T, columns] to windows [batch, T, context, columns]."""
         count = frames.shape[1]
-        return frames[:, torch.from_numpy(self.windows(np.arange(count), count))]
+        rows = torch.arange(count, device=frames.device)[:, None] + self._offsets
+        return frames[:, rows.clamp(0, count - 1)]
 
     def make_module(self) -> nn.Module:
         return _Mlp(self)
@@ -111,6 +116,7 @@ class Expert:
     def on(self, hardware: Hardware) -> "Expert":
         return replace(self, hardware=hardware)
 
+    @explaining_full_memory()
     def __call__(self, values: np.ndarray) -> np.ndarray:
         """Log posteriors [T, outputs] of one utterance's features [T, D]."""
         count = len(values)

@@ -1,9 +1,12 @@
 """Lattice-free maximum mutual information (Povey et al., 2016).
 
-The loss is log P(any unit sequence) − log P(the labelled one). A unit is what a path enters and
-may then hold: a state, or a whole phone of a chain topology. Any sequence is allowed, weighted by
-a bigram of the training labels' units, as in Xiong et al. (2016). Tied units know their
-neighbouring phones, so that bigram does the work of a longer phone n-gram.
+The loss is log P(denominator) − log P(numerator). The numerator graph holds the labelled sequence
+of units, and the denominator graph any sequence, weighted by a bigram of the training labels'
+units, as in Xiong et al. (2016). A unit is what a path enters and may then hold: a state, or a
+whole phone of a chain topology. Tied units know their neighbouring phones, so that bigram does the
+work of a longer phone n-gram.
+
+Forward-backward is compiled by numba here, for the CPU. `mmi_batched.py` has it in torch.
 """
 
 from dataclasses import dataclass
@@ -12,25 +15,26 @@ from typing import NamedTuple
 import numpy as np
 from numba import njit
 
-from asr.acoustic.batches import Examples
 from asr.acoustic.chunks import entered
+from asr.acoustic.protocols import Examples, labels_of
 
 _UNSEEN_SHARE = 1e-3  # of each bigram row, spread over all units
-_NEGLIGIBLE = 1e-6  # a unit with less of a frame's forward probability leads nowhere
-_LEAST_LOG = -30.0  # below a frame's best score, so that no path has probability 0
+NEGLIGIBLE_ALPHA = 1e-6  # a unit with less of a frame's forward probability is pruned
+LEAST_LOG_LIKELIHOOD = -30.0  # below a frame's best score, so that no path has probability 0
 
 
 class Occupancy(NamedTuple):
-    """The posterior of each output [T, outputs] over a set of paths, and their log probability."""
+    """The posterior of each output [T, outputs] in a graph, and the graph's log probability."""
 
     posteriors: np.ndarray
     log_total: float
 
 
 class Bigram(NamedTuple):
-    """Unit u was followed by `successors[first[u]:first[u + 1]]`, with those `probabilities`.
+    """The denominator graph's arcs, as a sparse matrix of units.
 
-    Any unit v may also follow any other, with the probability `floor[v]`.
+    Unit u was followed by `successors[first[u]:first[u + 1]]`, with those `probabilities`. Any unit
+    v may also follow any other, with the probability `floor[v]`.
     """
 
     first: np.ndarray
@@ -39,9 +43,25 @@ class Bigram(NamedTuple):
     floor: np.ndarray
 
 
+class Numerator(NamedTuple):
+    """One chunk's numerator graph: a row of units, each with the frame at which its label starts.
+
+    A unit is entered with its output in `entering`, and held with that in `holding`.
+    """
+
+    entering: np.ndarray
+    holding: np.ndarray
+    starts: np.ndarray
+    log_weight: float  # the bigram's
+
+
 @dataclass(frozen=True, eq=False)
 class Mmi:
-    """Unit u is entered with the output `units[u]`."""
+    """The graphs of lattice-free MMI, and forward-backward on them.
+
+    Unit u is entered with the output `units[u]`, and held with `held[units[u]]`. In the numerator,
+    a unit may start up to `tolerance` frames from where its label does.
+    """
 
     held: np.ndarray
     units: np.ndarray
@@ -53,7 +73,7 @@ class Mmi:
     def estimate(
         cls, examples: Examples, held: np.ndarray, log_priors: np.ndarray, tolerance: int
     ) -> "Mmi":
-        sequence = np.concatenate([labels[entered(labels, held)] for _, labels in examples])
+        sequence = np.concatenate([labels[entered(labels, held)] for labels in labels_of(examples)])
         units, numbers = np.unique(sequence, return_inverse=True)
         pairs, counts = np.unique([numbers, np.roll(numbers, -1)], axis=1, return_counts=True)
         predecessors, successors = pairs
@@ -66,58 +86,64 @@ class Mmi:
         )
         return cls(held, units, bigram, log_priors, tolerance)
 
-    def occupancies(self, logits: np.ndarray, labels: np.ndarray) -> tuple[Occupancy, Occupancy]:
-        """Of the labelled sequence and of all sequences, for one chunk's logits [T, outputs]."""
-        scores = logits - self.log_priors
-        likelihoods = np.exp(np.maximum(scores - scores.max(axis=1, keepdims=True), _LEAST_LOG))
+    def numerator(self, labels: np.ndarray) -> Numerator:
         starts = entered(labels, self.held)
-        spoken = labels[starts]
-        right, log_right = _labelled(likelihoods, spoken, self.held[spoken], starts, self.tolerance)
-        log_right += _log_probability(np.searchsorted(self.units, spoken[1:]), self.bigram)
-        every = _any(likelihoods, self.units, self.held[self.units], self.bigram)
-        return Occupancy(right, log_right), Occupancy(*every)
+        entering = labels[starts]
+        log_weight = _log_probability(np.searchsorted(self.units, entering[1:]), self.bigram)
+        return Numerator(entering, self.held[entering], starts, log_weight)
+
+    def occupancies(self, logits: np.ndarray, labels: np.ndarray) -> tuple[Occupancy, Occupancy]:
+        """Of the numerator and of the denominator, for one chunk's logits [T, outputs]."""
+        scores = logits - self.log_priors
+        scores -= scores.max(axis=1, keepdims=True)
+        likelihoods = np.exp(np.maximum(scores, LEAST_LOG_LIKELIHOOD))
+        *graph, log_weight = self.numerator(labels)
+        posteriors, log_total = _numerator_forward_backward(likelihoods, *graph, self.tolerance)
+        holding = self.held[self.units]
+        denominator = _denominator_forward_backward(likelihoods, self.units, holding, self.bigram)
+        return Occupancy(posteriors, log_total + log_weight), Occupancy(*denominator)
 
 
 @njit(cache=True, nogil=True)
-def _labelled(
+def _numerator_forward_backward(
     likelihoods: np.ndarray,
     entering: np.ndarray,
     holding: np.ndarray,
     starts: np.ndarray,
     tolerance: int,
 ) -> tuple[np.ndarray, float]:
-    """Forward-backward through given units, each entered within `tolerance` of its start."""
+    """Alpha has two parts, for entering a unit and for holding it. Each frame's sums to 1."""
     n_frames = len(likelihoods)
     n_units = len(starts)
-    came_in = np.zeros((n_frames, n_units))
-    stayed = np.zeros((n_frames, n_units))
+    alpha_entering = np.zeros((n_frames, n_units))
+    alpha_holding = np.zeros((n_frames, n_units))
     scales = np.ones(n_frames)
     latest_ends = np.append(starts[1:] + tolerance, n_frames)
-    came_in[0, 0] = 1
+    alpha_entering[0, 0] = 1
     scales[0] = likelihoods[0, entering[0]]
     for t in range(1, n_frames):
-        before = came_in[t - 1] + stayed[t - 1]
+        alpha = alpha_entering[t - 1] + alpha_holding[t - 1]
         for k in range(n_units):
             if t < latest_ends[k]:
-                stayed[t, k] = before[k] * likelihoods[t, holding[k]]
+                alpha_holding[t, k] = alpha[k] * likelihoods[t, holding[k]]
             if k > 0 and abs(t - starts[k]) <= tolerance:
-                came_in[t, k] = before[k - 1] * likelihoods[t, entering[k]]
-        scales[t] = came_in[t].sum() + stayed[t].sum()
-        came_in[t] /= scales[t]
-        stayed[t] /= scales[t]
+                alpha_entering[t, k] = alpha[k - 1] * likelihoods[t, entering[k]]
+        scales[t] = alpha_entering[t].sum() + alpha_holding[t].sum()
+        alpha_entering[t] /= scales[t]
+        alpha_holding[t] /= scales[t]
 
     posteriors = np.zeros_like(likelihoods)
-    after = np.ones(n_units)
+    beta = np.ones(n_units)
     for t in range(n_frames - 1, -1, -1):
-        earlier = np.zeros(n_units)
+        previous_beta = np.zeros(n_units)
         for k in range(n_units):
-            posteriors[t, entering[k]] += came_in[t, k] * after[k]
-            posteriors[t, holding[k]] += stayed[t, k] * after[k]
-            if stayed[t, k] > 0:
-                earlier[k] += after[k] * likelihoods[t, holding[k]]
-            if came_in[t, k] > 0 and k > 0:
-                earlier[k - 1] += after[k] * likelihoods[t, entering[k]]
-        after = earlier / scales[t]
+            posteriors[t, entering[k]] += alpha_entering[t, k] * beta[k]
+            posteriors[t, holding[k]] += alpha_holding[t, k] * beta[k]
+            if alpha_holding[t, k] > 0:
+                previous_beta[k] += beta[k] * likelihoods[t, holding[k]]
+            if alpha_entering[t, k] > 0 and k > 0:
+                previous_beta[k - 1] += beta[k] * likelihoods[t, entering[k]]
+        beta = previous_beta / scales[t]
     return posteriors, np.log(scales).sum()
 
 
@@ -134,50 +160,50 @@ def _log_probability(sequence: np.ndarray, bigram: Bigram) -> float:
 
 
 @njit(cache=True, nogil=True, fastmath=True, error_model="numpy")
-def _any(
+def _denominator_forward_backward(
     likelihoods: np.ndarray, entering: np.ndarray, holding: np.ndarray, bigram: Bigram
 ) -> tuple[np.ndarray, float]:
-    """Forward-backward through all units. A chunk may begin and end within any of them."""
+    """A chunk may begin and end within any unit. `alpha[t]` is from just before frame t."""
     first, successors, probabilities, floor = bigram
     n_frames = len(likelihoods)
     n_units = len(entering)
-    came_in = np.zeros((n_frames, n_units), np.float32)
-    stayed = np.zeros((n_frames, n_units), np.float32)
-    before = np.zeros((n_frames + 1, n_units), np.float32)  # the forward probabilities
+    alpha_entering = np.zeros((n_frames, n_units), np.float32)
+    alpha_holding = np.zeros((n_frames, n_units), np.float32)
+    alpha = np.zeros((n_frames + 1, n_units), np.float32)
     scales = np.ones(n_frames, np.float32)
-    before[0] = floor / floor.sum()
+    alpha[0] = floor / floor.sum()
     for t in range(n_frames):
-        arriving = floor * before[t].sum()
+        arriving = floor * alpha[t].sum()
         for u in range(n_units):
-            weight = before[t, u]
+            weight = alpha[t, u]
             if weight > 0:
                 for arc in range(first[u], first[u + 1]):
                     arriving[successors[arc]] += weight * probabilities[arc]
         for u in range(n_units):
-            came_in[t, u] = arriving[u] * likelihoods[t, entering[u]]
-            stayed[t, u] = before[t, u] * likelihoods[t, holding[u]]
-        scales[t] = came_in[t].sum() + stayed[t].sum()
+            alpha_entering[t, u] = arriving[u] * likelihoods[t, entering[u]]
+            alpha_holding[t, u] = alpha[t, u] * likelihoods[t, holding[u]]
+        scales[t] = alpha_entering[t].sum() + alpha_holding[t].sum()
         for u in range(n_units):
-            came_in[t, u] /= scales[t]
-            stayed[t, u] /= scales[t]
-            if came_in[t, u] + stayed[t, u] > _NEGLIGIBLE:
-                before[t + 1, u] = came_in[t, u] + stayed[t, u]
+            alpha_entering[t, u] /= scales[t]
+            alpha_holding[t, u] /= scales[t]
+            if alpha_entering[t, u] + alpha_holding[t, u] > NEGLIGIBLE_ALPHA:
+                alpha[t + 1, u] = alpha_entering[t, u] + alpha_holding[t, u]
 
     posteriors = np.zeros_like(likelihoods)
-    after = np.ones(n_units, np.float32)
-    onward = np.zeros(n_units, np.float32)
+    beta = np.ones(n_units, np.float32)
+    beta_entering = np.zeros(n_units, np.float32)
     for t in range(n_frames - 1, -1, -1):
         by_floor = np.float32(0)
         for u in range(n_units):
-            posteriors[t, entering[u]] += came_in[t, u] * after[u]
-            posteriors[t, holding[u]] += stayed[t, u] * after[u]
-            onward[u] = after[u] * likelihoods[t, entering[u]]
-            by_floor += floor[u] * onward[u]
+            posteriors[t, entering[u]] += alpha_entering[t, u] * beta[u]
+            posteriors[t, holding[u]] += alpha_holding[t, u] * beta[u]
+            beta_entering[u] = beta[u] * likelihoods[t, entering[u]]
+            by_floor += floor[u] * beta_entering[u]
         for u in range(n_units):
             total = np.float32(0)
-            if before[t, u] > 0:
-                total = by_floor + after[u] * likelihoods[t, holding[u]]
+            if alpha[t, u] > 0:
+                total = by_floor + beta[u] * likelihoods[t, holding[u]]
                 for arc in range(first[u], first[u + 1]):
-                    total += probabilities[arc] * onward[successors[arc]]
-            after[u] = total / scales[t]
+                    total += probabilities[arc] * beta_entering[successors[arc]]
+            beta[u] = total / scales[t]
     return posteriors, np.log(scales.astype(np.float64)).sum()

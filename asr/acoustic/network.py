@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import torch
 
-from asr.acoustic.hardware import CPU, Hardware
+from asr.acoustic.hardware import CPU, Hardware, explaining_full_memory
 from asr.acoustic.protocols import ASSUMED_REACH, Network
 from asr.errors import AsrError
 from asr.lazy import lazy
@@ -27,6 +27,11 @@ def seeded_torch(seed: int, device: str = "cpu") -> Iterator[None]:
             with torch.cuda.device(gpu):
                 torch.cuda.manual_seed(seed)
         yield
+
+
+def generator_states(device: str) -> list[torch.Tensor]:
+    on_gpu = [] if device == "cpu" else [torch.cuda.get_rng_state(device)]
+    return [torch.get_rng_state(), *on_gpu]
 
 
 def new_module(network: Network, n_inputs: int, n_outputs: int, seed: int) -> torch.nn.Module:
@@ -55,7 +60,7 @@ def weights_of(module: torch.nn.Module) -> dict[str, np.ndarray]:
 
 @dataclass(frozen=True, eq=False)
 class NetworkExpert:
-    """`columns` of the features are standardised by `mean` and `scale`, and given to `network`."""
+    """An expert with any `network`, given `columns` standardised by `mean` and `scale`."""
 
     columns: np.ndarray
     mean: np.ndarray
@@ -115,7 +120,13 @@ class NetworkExpert:
     @lazy
     def module(self) -> torch.nn.Module:
         """The trained module, which only computes."""
-        return self.make_module().requires_grad_(False)
+        module = self.make_module().requires_grad_(False)
+        for layer in module.modules():
+            # Adaptation passes gradients through it, which cuDNN allows only in training mode.
+            if isinstance(layer, torch.nn.RNNBase):
+                layer.dropout = 0.0
+                layer.training = True
+        return module
 
     def standardised(self, values: np.ndarray) -> np.ndarray:
         return (values[:, self.columns] - self.mean) * self.scale
@@ -127,6 +138,7 @@ class NetworkExpert:
 
     chunk_logits = logits
 
+    @explaining_full_memory()
     def __call__(self, values: np.ndarray) -> np.ndarray:
         """Log posteriors [T, outputs] of one utterance's features [T, D]."""
         if not len(values):

@@ -48,7 +48,7 @@ class Optimizer:
                 direction.reshape_as(parameter), alpha=rate * size
             )
             return
-        steps_done = torch.tensor(float(step), device=parameter.device)
+        steps_done = torch.full((), float(step), device=parameter.device)
         adamw(
             [parameter], [gradient.contiguous()], [self._means[index]], [self._squares[index]], [],
             [steps_done], fused=True, amsgrad=False, beta1=0.9, beta2=0.999, lr=rate,

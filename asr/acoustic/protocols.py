@@ -4,7 +4,7 @@ Settings that have `build` are a `Network`, which is trained by gradients. Setti
 are an `Estimator`, which trains itself. No class need subclass these: the members are enough.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any, Protocol, Self, runtime_checkable
 
 import numpy as np
@@ -15,6 +15,11 @@ from asr.acoustic.hardware import Hardware
 Examples = Sequence[tuple[np.ndarray, np.ndarray]]  # each utterance's features [T, D], labels [T]
 Arrays = dict[str, np.ndarray]
 ASSUMED_REACH = 256  # frames, where it is not known; a recurrent network has no true limit
+
+
+def labels_of(examples: Examples) -> Iterator[np.ndarray]:
+    """Examples that lie on disk have a method `labels`, which spares reading their features."""
+    return examples.labels() if hasattr(examples, "labels") else (each for _, each in examples)
 
 
 @runtime_checkable

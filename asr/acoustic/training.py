@@ -14,12 +14,12 @@ import numpy as np
 from asr.acoustic.checkpoint import Checkpoint
 from asr.acoustic.chunk_learner import ChunkLearner
 from asr.acoustic.expert import Expert, MlpSettings
-from asr.acoustic.hardware import Hardware
+from asr.acoustic.hardware import Hardware, choose_repeatable_kernels, explaining_full_memory
 from asr.acoustic.loading import expert_from_arrays
 from asr.acoustic.mmi import Mmi
 from asr.acoustic.network import NetworkExpert, new_module, weights_of
 from asr.acoustic.priors import log_priors
-from asr.acoustic.protocols import AnyExpert, Examples, Network, Trainable
+from asr.acoustic.protocols import AnyExpert, Examples, Network, Trainable, labels_of
 from asr.acoustic.settings import Layout, TrainSettings
 from asr.acoustic.standardising import spread, standardiser
 from asr.acoustic.window_learner import WindowLearner
@@ -95,6 +95,7 @@ class _History:
         return _History(best, state["best_epoch"], state["step"], state["loss"], curve)
 
 
+@explaining_full_memory()
 def train_expert(
     expert: E,
     train: Examples,
@@ -118,7 +119,9 @@ def train_expert(
     steps = math.ceil(max(n_frames / settings.batch_size, settings.min_updates / settings.epochs))
     updates = steps * settings.epochs
     layout = Layout(stream_width or len(expert.columns) // stacked, stacked)
-    expert = expert.on(hardware)
+    expert = expert.on(hardware.resolved())
+    if hardware.is_gpu:
+        choose_repeatable_kernels()
     history = _History(expert)
     learner = _learner(expert, train, settings, layout, updates, seed, held_outputs)
     saver = Checkpoint(checkpoint)
@@ -160,7 +163,7 @@ def _learner(
         held = np.arange(expert.n_outputs)
     mmi = None
     if settings.mmi:
-        counts = sum(np.bincount(labels, minlength=len(held)) for _, labels in train)
+        counts = sum(np.bincount(labels, minlength=len(held)) for labels in labels_of(train))
         mmi = Mmi.estimate(train, held, log_priors(np.asarray(counts)), settings.mmi_tolerance)
     return ChunkLearner(expert, train, settings, layout, updates, seed, held, mmi)
 

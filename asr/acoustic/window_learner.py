@@ -5,6 +5,7 @@ to autograd's.
 
 Cores share an update in two rounds: shards of frames go forward and back, and then each layer
 gets its gradient from the whole batch. No sum over frames is split, and nothing is done twice.
+A GPU takes the whole batch as one shard, and the host draws the next meanwhile.
 """
 
 from dataclasses import replace
@@ -19,14 +20,24 @@ from asr.acoustic.batches import Examples, WindowBatches
 from asr.acoustic.expert import Expert
 from asr.acoustic.optimizer import Optimizer
 from asr.acoustic.perturb import perturb_windows
+from asr.acoustic.prefetch import Prefetcher
 from asr.acoustic.settings import Layout, TrainSettings
-from asr.parallel import side_by_side
 
 _DROPOUT_POOL = 4096
 
 
+class _Drawn(NamedTuple):
+    """All that is random in one update, on the host. Drawing goes on from `state`."""
+
+    windows: np.ndarray
+    labels: np.ndarray
+    mask_starts: list[int]
+    mixed: float
+    state: dict[str, Any]
+
+
 class _Batch(NamedTuple):
-    """Each frame is blended with the one before it in the batch, by the share `mixed`."""
+    """A batch on the device. Each frame is blended with the one before it by the share `mixed`."""
 
     labels: torch.Tensor
     mixed: float
@@ -34,6 +45,8 @@ class _Batch(NamedTuple):
 
 
 class WindowLearner:
+    """An MLP in training, with its batches and its optimiser."""
+
     def __init__(
         self,
         expert: Expert,
@@ -57,9 +70,12 @@ class WindowLearner:
         # What goes into each layer, and the gradient of the loss at what comes out.
         self._inputs = [layer.new_empty(size, layer.shape[1]) for layer in weights]
         self._errors = [layer.new_empty(size, layer.shape[0]) for layer in weights]
-        edges = np.linspace(0, size, settings.n_shards + 1).astype(int).tolist()
+        n_shards = 1 if expert.hardware.is_gpu else settings.n_shards
+        edges = np.linspace(0, size, n_shards + 1).astype(int).tolist()
         self._shards = list(map(slice, edges, edges[1:]))
         self._largest_first = sorted(range(len(weights)), key=lambda k: -weights[k].numel())
+        self._drawn = Prefetcher(self._draw, is_ahead=expert.hardware.is_gpu)
+        self._used_state = self._drawing_state()  # as if nothing had been drawn ahead
 
     def _dropout_pools(self) -> list[torch.Tensor]:
         """Drawing masks anew costs as much as a layer, so batches take slices of a pool."""
@@ -73,23 +89,31 @@ class WindowLearner:
         return pools
 
     def update(self, step: int) -> float:
-        batch = self._draw_batch()
-        losses = side_by_side(partial(self._propagate, batch), self._shards)
-        side_by_side(partial(self._update_layer, step), self._largest_first)
-        return sum(losses)
+        each = self._expert.hardware.each
+        drawn = self._drawn(step)
+        self._used_state = drawn.state
+        losses = each(partial(self._propagate, self._on_device(drawn)), self._shards)
+        each(partial(self._update_layer, step), self._largest_first)
+        return sum(loss.item() for loss in losses)
 
-    def _draw_batch(self) -> _Batch:
-        hardware = self._expert.hardware
+    def _draw(self, _step: int) -> _Drawn:
         windows, labels = next(self._batches)
         perturb_windows(windows, self._layout, self._settings, self._rng)
-        x = torch.from_numpy(windows).flatten(1).to(hardware.device, hardware.dtype)
-        starts = self._rng.integers(_DROPOUT_POOL, size=len(self._pools))
-        masks = [pool[start : start + len(x)] for pool, start in zip(self._pools, starts)]
+        starts = self._rng.integers(_DROPOUT_POOL, size=len(self._pools)).tolist()
         mixed = self._rng.uniform(0, self._settings.mixup)
-        self._inputs[0] = x.lerp(x.roll(1, 0), mixed) if mixed else x
-        return _Batch(torch.from_numpy(labels).to(hardware.device), mixed, masks)
+        return _Drawn(windows, labels, starts, mixed, self._drawing_state())
 
-    def _propagate(self, batch: _Batch, shard: slice) -> float:
+    def _drawing_state(self) -> dict[str, Any]:
+        return {"batches": self._batches.state(), "rng": self._rng.bit_generator.state}
+
+    def _on_device(self, drawn: _Drawn) -> _Batch:
+        hardware = self._expert.hardware
+        x = torch.from_numpy(drawn.windows).flatten(1).to(hardware.device, hardware.dtype)
+        masks = [pool[at : at + len(x)] for pool, at in zip(self._pools, drawn.mask_starts)]
+        self._inputs[0] = x.lerp(x.roll(1, 0), drawn.mixed) if drawn.mixed else x
+        return _Batch(torch.from_numpy(drawn.labels).to(hardware.device), drawn.mixed, masks)
+
+    def _propagate(self, batch: _Batch, shard: slice) -> torch.Tensor:
         """Fill the shard's rows of `_inputs` and `_errors`, and return its part of the loss."""
         weights = self._working[::2]
         biases = self._working[1::2]
@@ -111,7 +135,7 @@ class WindowLearner:
                 error.mul_(masks[k])
             # The slope of the ReLU: nothing passes back through a unit that was off.
             torch.ops.aten.threshold_backward(error, inputs[k + 1], 0, grad_input=errors[k])
-        return loss.item()
+        return loss.detach()
 
     def _loss(self, logits: torch.Tensor, batch: _Batch, shard: slice) -> torch.Tensor:
         smoothing = self._settings.label_smoothing
@@ -137,15 +161,12 @@ class WindowLearner:
         return replace(self._expert, layers=tuple(layers))
 
     def state(self) -> dict[str, Any]:
-        return {
-            "optimizer": self._optimizer.state(),
-            "batches": self._batches.state(),
-            "rng": self._rng.bit_generator.state,
-        }
+        return {"optimizer": self._optimizer.state(), **self._used_state}
 
     def restore(self, state: dict[str, Any]) -> None:
         self._optimizer.restore(state["optimizer"])
         self._batches.restore(state["batches"])
         self._rng.bit_generator.state = state["rng"]
+        self._used_state = self._drawing_state()
         for index in range(len(self._working)):
             self._refresh(index)

@@ -13,6 +13,7 @@ from omegaconf import DictConfig, OmegaConf
 from asr.api.composing import Composer
 from asr.api.overrides import key_of
 from asr.cache.by_hand import Cache
+from asr.cache.cache import Launcher
 from asr.cache.store import default_cache_dir
 from asr.digests.snapshot import edited_since_import
 from asr.errors import AsrError, some
@@ -25,7 +26,7 @@ from asr.settings import code_pinned
 
 @dataclass(frozen=True)
 class Job:
-    """With `part` set it does only that share of a run, to fill the cache."""
+    """A run, or with `part` set a file of steps that a launcher was given to build."""
 
     composed: DictConfig
     overrides: tuple[str, ...]
@@ -60,7 +61,7 @@ class Job:
         return Config.from_dict(self.settings)
 
     @property
-    def part(self) -> int | None:
+    def part(self) -> str | None:
         return self.composed.get("part")
 
     @property
@@ -71,9 +72,15 @@ class Job:
     def has_launcher(self) -> bool:
         return not self.hydra.launcher._target_.endswith("BasicLauncher")
 
+    @property
+    def cache_dir(self) -> Path:
+        return Path(self.config.cache_dir or default_cache_dir()).expanduser().absolute()
+
     @contextmanager
-    def workspace(self) -> Iterator[Workspace]:
-        cache = Cache(self.config.cache_dir or default_cache_dir())
+    def workspace(
+        self, cache_dir: Path | None = None, launcher: Launcher | None = None
+    ) -> Iterator[Workspace]:
+        cache = Cache(cache_dir or self.cache_dir, launcher)
         with using_threads(self.config.threads or available_cores()), cache.in_use(), code_pinned():
             yield Workspace(cache)
 

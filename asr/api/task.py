@@ -1,6 +1,5 @@
 """What Hydra runs for `asr.run` and `asr.reproduce`, here or in a launcher's worker."""
 
-from collections.abc import Callable
 from dataclasses import replace
 
 from omegaconf import DictConfig
@@ -8,12 +7,12 @@ from omegaconf import DictConfig
 from asr.api.finished import Run, finished
 from asr.api.hydra_app import refusing
 from asr.api.job import Job
-from asr.api.launcher import spread_over_launcher
+from asr.api.launcher import Launching, build_part
 from asr.api.overrides import key_of, task_overrides
 from asr.api.process import allow_local_modules, logging_to_stderr
 from asr.api.sweep import as_sweep_job
 from asr.experiment.folder import claimed, store
-from asr.experiment.run import run, run_parts
+from asr.experiment.run import run
 from asr.experiment.workspace import Workspace
 from asr.report.joint import write_joint
 from asr.report.write import write_reports
@@ -27,8 +26,7 @@ def task(composed: DictConfig) -> float | None:
     job = Job.current(composed)
     with logging_to_stderr():
         if job.part is not None:
-            with job.workspace() as workspace:
-                _parts(job, workspace)[job.part]()
+            build_part(job)
         elif job.in_sweep:
             return as_sweep_job(job, _carry_out)
         else:
@@ -40,9 +38,9 @@ def task(composed: DictConfig) -> float | None:
 def _carry_out(job: Job) -> Run:
     if isinstance(job.config.recipe, Suite):
         return _suite(job, job.config.recipe)
-    with job.workspace() as workspace, claimed(job.folder, job.settings):
-        if job.has_launcher and not job.in_sweep:
-            spread_over_launcher(job, len(_parts(job, workspace)), task)
+    # In a sweep the launcher runs whole jobs, so each builds its own steps.
+    launcher = Launching(job, task) if job.has_launcher and not job.in_sweep else None
+    with job.workspace(launcher=launcher) as workspace, claimed(job.folder, job.settings):
         if job.config.recipe:
             outcome = _reproduction(job, workspace).run()
         else:
@@ -64,9 +62,3 @@ def _suite(job: Job, suite: Suite) -> Run:
 
 def _reproduction(job: Job, workspace: Workspace) -> Reproduction:
     return Reproduction(workspace, job.config, lambda extra: job.with_overrides(extra).config)
-
-
-def _parts(job: Job, workspace: Workspace) -> list[Callable[[], object]]:
-    if job.config.recipe:
-        return _reproduction(job, workspace).parts()
-    return run_parts(workspace, job.config)

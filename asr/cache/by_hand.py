@@ -1,4 +1,4 @@
-"""The earlier place of `asr.cache`, and its entries for a key and a function given by hand.
+"""Cache entries for a key and a function given by hand.
 
 Declare an `asr.cache.Step` instead: nothing here checks that `inputs` names all that is used.
 """

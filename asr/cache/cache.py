@@ -20,12 +20,17 @@ from asr.progress import FIRST_LINE_S, shows_bars
 log = logging.getLogger(__name__)
 
 T = TypeVar("T")
+Group = list[Step[Any]]  # steps that share work
+Launcher = Callable[[list[Group]], None]  # has other processes build these
 _MOST_TOGETHER = 24  # each holds a lock file open, and none is kept until all are built
 
 
 class Cache(Store):
-    def __init__(self, root: str | Path) -> None:
+    """With a `launcher`, this process only plans: each wave of missing steps goes to that."""
+
+    def __init__(self, root: str | Path, launcher: Launcher | None = None) -> None:
         super().__init__(root)
+        self._launcher = launcher
         self._entries: dict[str, Entry] = {}
         self._loaded: dict[str, Any] = {}
         self._loading: dict[str, threading.Lock] = {}
@@ -38,23 +43,44 @@ class Cache(Store):
         """The result of a step, or of each of several. It is loaded once, and then shared."""
         if isinstance(steps, Step):
             return self.get([steps])[0]
-        self.build(steps)
+        self.build([step for step in steps if step.key not in self._loaded])
         return list(map(self._load, steps))
 
     def build(self, steps: Iterable[Step[Any]]) -> None:
+        steps = list(steps)
+        self.check(steps)
         for wave in self._waves(steps):
-            groups = _sharing_work(wave)
-            if len(groups) == 1:
-                self._build_group(groups[0])
-            else:
-                kinds = ", ".join(dict.fromkeys(step.kind for step in wave))
-                jobs = [partial(self._build_group, group) for group in groups]
-                run_all(jobs, f"{len(jobs)} steps ({kinds})")
+            while further := [each for step in wave for each in step.further_inputs(self)]:
+                self.build(further)
+            if groups := _sharing_work([step for step in wave if not self.has(step)]):
+                (self._launcher or self.build_here)(groups)
+
+    def check(self, steps: Iterable[Step[Any]]) -> None:
+        """Refuse now any missing step that this process would have to build, and cannot."""
+        if self._launcher is None:
+            for step in steps:
+                if step.wants_gpu and not self.has(step):
+                    step.require_resources()
+
+    def build_here(self, groups: Sequence[Group]) -> None:
+        """Steps that another process is building are left until the rest are done."""
+        jobs = [partial(self._build_unlocked, group) for group in groups]
+        kinds = ", ".join(dict.fromkeys(group[0].kind for group in groups))
+        left = run_all(jobs, f"{len(jobs)} steps ({kinds})") if len(jobs) > 1 else [jobs[0]()]
+        for step in (step for group in left for step in group):
+            if not self.has(step):
+                log.info("waiting for %s, which another process is building", step.key)
+                # No lock is held while waiting, so two processes never wait for each other.
+                with self._entry(step).locked():
+                    self._build_locked([step])
 
     def has(self, step: Step[Any]) -> bool:
+        if step.shard_steps:
+            return all(map(self.has, step.shard_steps))
         return self._entry(step).is_built()
 
     def folder(self, step: Step[Any]) -> Path:
+        """Of a step that is not split into shards."""
         self.build([step])
         return self._entry(step).place
 
@@ -75,6 +101,10 @@ class Cache(Store):
         return self._entries[step.key]
 
     def _load(self, step: Step[T]) -> T:
+        if step.shard_steps:
+            return self.once(
+                step.key, lambda: step.gathered(list(map(self._load, step.shard_steps)))
+            )
         return self.once(step.key, lambda: step.load(self._entry(step).place))
 
     def _waves(self, steps: Iterable[Step[Any]]) -> list[list[Step[Any]]]:
@@ -84,7 +114,9 @@ class Cache(Store):
 
         def depth(step: Step[Any]) -> int:
             if step.key not in depths:
-                if self.has(step):
+                if step.shard_steps:
+                    depths[step.key] = max(map(depth, step.shard_steps))
+                elif self.has(step):
                     depths[step.key] = 0
                 else:
                     depths[step.key] = 1 + max(map(depth, step.inputs), default=0)
@@ -95,17 +127,21 @@ class Cache(Store):
             depth(step)
         return [waves[number] for number in sorted(waves)]
 
-    def _build_group(self, steps: Sequence[Step[Any]]) -> None:
+    def _build_unlocked(self, group: Group) -> Group:
+        """Build the steps that nobody else has locked, and return the others."""
+        with ExitStack() as locks:
+            mine = [step for step in group if locks.enter_context(self._entry(step).locked(False))]
+            self._build_locked(mine)
+        return [step for step in group if step not in mine]
+
+    def _build_locked(self, steps: Group) -> None:
+        started_s = monotonic()
         with ExitStack() as stack:
-            # Locks are taken in one order, so that two processes never wait for each other.
-            for step in sorted(steps, key=lambda step: step.key):
-                stack.enter_context(self._entry(step).locked())
             folders = {
                 step: stack.enter_context(self._entry(step).writing(step.description))
                 for step in steps
                 if not self.has(step)
             }
-            started_s = monotonic()
             if folders:
                 type(steps[0]).build_together(folders, self)
         took_s = monotonic() - started_s
@@ -113,8 +149,8 @@ class Cache(Store):
             log.info("built %s in %.0f s", some([step.key for step in folders], 2), took_s)
 
 
-def _sharing_work(steps: Sequence[Step[Any]]) -> list[list[Step[Any]]]:
-    groups: dict[Hashable, list[Step[Any]]] = defaultdict(list)
+def _sharing_work(steps: Sequence[Step[Any]]) -> list[Group]:
+    groups: dict[Hashable, Group] = defaultdict(list)
     for step in steps:
         shared = step.shares_work_by()
         groups[step.key if shared is None else (type(step), shared)].append(step)

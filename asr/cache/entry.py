@@ -20,7 +20,7 @@ log = logging.getLogger(__name__)
 FIELDS_FILE = "step.json"
 PARTIAL, CHECKPOINT, LOCK = ".partial", ".checkpoint", ".lock"
 _MANIFEST = "manifest.json"
-_CHECKSUM_UP_TO = 256 << 20  # larger files are checked by size alone
+_ALWAYS_READ_UP_TO = 4 << 20  # a larger file is read only if it was touched since its writing
 
 
 class Entry:
@@ -30,24 +30,25 @@ class Entry:
 
     def is_built(self) -> bool:
         if not self._is_whole:
-            with suppress(OSError, ValueError):
-                self._is_whole = read_json(self.place / _MANIFEST) == _contents(self.place)
+            with suppress(OSError, ValueError, TypeError, AttributeError):
+                self._is_whole = _is_as_written(self.place, read_json(self.place / _MANIFEST))
                 os.utime(self.place / _MANIFEST)  # marks the last use, for pruning
         return self._is_whole
 
     @contextmanager
-    def locked(self) -> Iterator[None]:
-        """Keep other threads and processes from building it, and explain a failure to write."""
+    def locked(self, wait: bool = True) -> Iterator[bool]:
+        """Keep other threads and processes from building it. Yields whether it got the lock."""
         try:
             self.place.parent.mkdir(parents=True, exist_ok=True)
             lock = FileLock(self.place.with_suffix(LOCK))
             try:
                 lock.acquire(timeout=0)
             except Timeout:
-                with waiting():
-                    lock.acquire()
+                if wait:
+                    with waiting():
+                        lock.acquire()
             try:
-                yield
+                yield lock.is_locked
             finally:
                 lock.release()
         except OSError as error:
@@ -78,16 +79,34 @@ class Entry:
         self._is_whole = True
 
 
-def _contents(folder: Path) -> dict[str, list[int]]:
-    """Each file's size and checksum."""
+def _files(folder: Path) -> dict[str, Path]:
     files = (path for path in folder.rglob("[!.]*") if path.is_file() and path.name != _MANIFEST)
-    return {path.relative_to(folder).as_posix(): _size_and_checksum(path) for path in files}
+    return {path.relative_to(folder).as_posix(): path for path in files}
 
 
-def _size_and_checksum(path: Path) -> list[int]:
-    size = path.stat().st_size
+def _contents(folder: Path) -> dict[str, list[int]]:
+    """Each file's size, checksum and time of writing."""
+    return {
+        name: [path.stat().st_size, _checksum(path), path.stat().st_mtime_ns]
+        for name, path in _files(folder).items()
+    }
+
+
+def _is_as_written(folder: Path, contents: dict[str, list[int]]) -> bool:
+    files = _files(folder)
+    if files.keys() != contents.keys():
+        return False
+    for name, (size, checksum, written_ns) in contents.items():
+        status = files[name].stat()
+        is_trusted = size > _ALWAYS_READ_UP_TO and status.st_mtime_ns == written_ns
+        if status.st_size != size or not (is_trusted or _checksum(files[name]) == checksum):
+            return False
+    return True
+
+
+def _checksum(path: Path) -> int:
     checksum = 0
     with path.open("rb") as file:
-        while size <= _CHECKSUM_UP_TO and (block := file.read(1 << 20)):
+        while block := file.read(1 << 20):
             checksum = zlib.crc32(block, checksum)
-    return [size, checksum]
+    return checksum

@@ -6,10 +6,8 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
+from asr.digests.files import SETTLED_AFTER_S
 from asr.files import file_digest, read_json, write_json
-
-# A file that changed this lately could change again within the clock's tick, unnoticed.
-SETTLED_AFTER_S = 3.0
 
 
 class FileDigests:

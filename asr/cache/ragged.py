@@ -19,19 +19,30 @@ def write_ragged(path: Path, matrices: Iterable[np.ndarray]) -> None:
 
 
 class Ragged(Sequence[np.ndarray]):
-    def __init__(self, path: Path) -> None:
-        self._path = path.with_suffix(".f32")
-        self.shapes = np.array(read_json(path.with_suffix(".json")), np.int64).reshape(-1, 2)
+    """The matrices of one or more files, in their order."""
+
+    def __init__(self, *paths: Path) -> None:
+        self.paths = paths
+        shapes = [np.reshape(read_json(path.with_suffix(".json")), (-1, 2)) for path in paths]
+        self.shapes = np.concatenate(shapes).astype(np.int64)
         self.lengths = self.shapes[:, 0]
-        self._offsets = np.r_[0, np.cumsum(self.shapes.prod(axis=1))] * 4
+        self._files = [path.with_suffix(".f32") for path in paths]
+        self._file_of = np.repeat(np.arange(len(paths)), list(map(len, shapes)))
+        sizes = [4 * each.prod(axis=1) for each in shapes]
+        self._offsets = np.concatenate([np.cumsum(size) - size for size in sizes]).astype(np.int64)
+
+    @classmethod
+    def joined(cls, parts: Iterable["Ragged"]) -> "Ragged":
+        return cls(*(path for part in parts for path in part.paths))
 
     def __len__(self) -> int:
         return len(self.shapes)
 
     def __getitem__(self, index: Any) -> Any:
         matrix = np.empty(self.shapes[index], "<f4")
-        with self._path.open("rb") as file:
+        path = self._files[self._file_of[index]]
+        with path.open("rb") as file:
             file.seek(self._offsets[index])
             if matrix.size and file.readinto(matrix.data) != matrix.nbytes:
-                raise OSError(f"{self._path} was cut short while in use")
+                raise OSError(f"{path} was cut short while in use")
         return matrix

@@ -2,7 +2,7 @@
 
 import dataclasses
 from abc import abstractmethod
-from collections.abc import Callable, Hashable, Iterator, Mapping
+from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any, ClassVar, Generic, Protocol, Self, TypeVar
 
@@ -18,6 +18,8 @@ class StepResults(Protocol):
     """What a step sees of the cache."""
 
     def get(self, step: "Step[T]", /) -> T: ...
+
+    def has(self, step: "Step[Any]") -> bool: ...
 
     def once(self, key: str, make: Callable[[], T]) -> T: ...
 
@@ -39,6 +41,36 @@ class Step(Keyed, Generic[T_co]):
 
     @abstractmethod
     def load(self, folder: Path) -> T_co: ...
+
+    @property
+    def wants_gpu(self) -> bool:
+        """Whether a launcher should ask for one."""
+        return False
+
+    def require_resources(self) -> None:
+        """Raise an error if this process lacks the GPU that the step wants."""
+
+    def for_each_shard(self) -> list[Self]:
+        """The same step on each part of its data. Their results are put together by `gathered`."""
+        return [self]
+
+    def gathered(self, parts: Sequence[Any]) -> T_co:
+        raise NotImplementedError
+
+    @lazy
+    def in_shards(self) -> list[Self]:
+        """What `for_each_shard` gives, made once."""
+        parts = self.for_each_shard()
+        return parts if len(parts) > 1 else [self]
+
+    @property
+    def shard_steps(self) -> list[Self]:
+        """The steps that are built and stored in place of this one, if it has several shards."""
+        return self.in_shards if len(self.in_shards) > 1 else []
+
+    def further_inputs(self, cache: StepResults) -> Sequence["Step[Any]"]:
+        """Missing steps that only its inputs' results reveal. It is asked until there are none."""
+        return []
 
     def shares_work_by(self) -> Hashable | None:
         """Steps of a class that give the same value here go to `build_together`."""
@@ -65,6 +97,11 @@ class Step(Keyed, Generic[T_co]):
     def inputs(self) -> list["Step[Any]"]:
         return list(_steps_among(_values(self)))
 
+    def __getstate__(self) -> dict[str, Any]:
+        """A launcher's job gets the fields, and the key that the submitting process gave them."""
+        kept = {"description": self.description, "_key": self.key}
+        return {field.name: getattr(self, field.name) for field in _fields(self)} | kept
+
 
 class JsonStep(Step[T_co]):
     """A step whose result is plain data."""
@@ -84,7 +121,11 @@ class JsonStep(Step[T_co]):
 
 
 def _values(instance: Any) -> list[Any]:
-    return [getattr(instance, field.name) for field in dataclasses.fields(instance)]
+    return [getattr(instance, field.name) for field in _fields(instance)]
+
+
+def _fields(instance: Any) -> tuple[dataclasses.Field[Any], ...]:
+    return dataclasses.fields(instance)
 
 
 def _steps_among(values: Any) -> Iterator[Step[Any]]:

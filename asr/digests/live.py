@@ -1,8 +1,7 @@
-"""The hash of a user's class or function, taken from the objects that Python holds.
+"""The hash of any class or function, and of a notebook's from the objects that Python holds.
 
-A notebook's cell has no file, and a module may have been edited since its import, so this reads
-compiled code. It follows the globals, defaults and closures that the code uses, through all of the
-user's own modules. Of other libraries only the names count.
+A notebook's cell has no file, so this reads its compiled code. It follows the globals, defaults and
+closures that the code uses. A user's module counts by its source, and a library by its name.
 """
 
 import dis
@@ -10,24 +9,21 @@ import hashlib
 import inspect
 import re
 import sys
-import sysconfig
 from collections.abc import Iterator
 from contextlib import suppress
 from functools import cached_property, partial
-from pathlib import Path
 from types import CodeType, FunctionType, MethodType, ModuleType
 from typing import Any
 
 import numpy as np
 
 from asr.digests import package
-from asr.errors import AsrError
+from asr.digests.libraries import is_library
+from asr.digests.users import file_of, source_digest
 
-_LIBRARY_FOLDERS = sysconfig.get_path("stdlib"), sysconfig.get_path("platstdlib")
 _BOOKKEEPING = re.compile(
     r"__(module|doc|dict|weakref|firstlineno|annotat\w+|dataclass_\w+|slotnames|repr)__|_abc_impl"
 )
-_first_seen: dict[str, tuple[Any, str]] = {}  # each module's spec, and the hash of its source
 
 
 def code_digest(definition: Any) -> str:
@@ -85,13 +81,25 @@ class _Walk:
         yield f"{value.__module__}.{value.__qualname__}"
         if value.__module__ in package.OURS:
             yield code_digest(value)
-        elif self._is_users(value.__module__):
-            yield _source_of(value.__module__)
+        elif _is_users(value.__module__) or self._is_at_home(value):
+            yield self._source(value.__module__)
+            if _has_file(value):
+                return
             if isinstance(value, type):
                 members = [m for m in vars(value).items() if not _BOOKKEEPING.fullmatch(m[0])]
                 yield from self.parts((value.__bases__, tuple(members)))
             else:
                 yield from self._function(value)
+
+    def _is_at_home(self, value: type | FunctionType) -> bool:
+        return (value.__module__ or "").partition(".")[0] == self._home
+
+    def _source(self, module: str) -> str:
+        """Of a module of this package or of the user's; nothing for a library or a notebook."""
+        if module.partition(".")[0] == "asr":
+            return package.OURS.digest_of_import(module)
+        is_own = _is_users(module) or module.partition(".")[0] == self._home
+        return source_digest(module) if is_own and file_of(module) else ""
 
     def _function(self, function: FunctionType) -> Iterator[str]:
         cells = []
@@ -101,44 +109,39 @@ class _Walk:
         defaults = function.__defaults__, function.__kwdefaults__
         yield from self.parts((function.__code__, defaults, tuple(cells)))
         code = function.__code__
-        attributes = _names(code, "LOAD_ATTR", "LOAD_METHOD")
-        used = _names(code, "LOAD_GLOBAL", "LOAD_NAME")
-        yield from self._members(function.__globals__, used, attributes, set())
+        attributes = _names(code, "LOAD_ATTR", "LOAD_METHOD", "IMPORT_FROM")
+        scope = function.__globals__
+        has_source = bool(file_of(function.__module__ or "__main__"))
+        for name in filter(scope.__contains__, _names(code, "LOAD_GLOBAL", "LOAD_NAME")):
+            if isinstance(scope[name], ModuleType):
+                yield from self._module(scope[name].__name__, attributes)
+            # A module's source says how its lists start, and they may be only a log or memo.
+            elif not (has_source and isinstance(scope[name], list | dict | set)):
+                yield from self.parts((name, scope[name]))
         for module in _names(code, "IMPORT_NAME"):  # imported only when the function runs
-            yield _source_beside(function, module)
+            yield from self._module(module, attributes)
 
-    def _members(
-        self, scope: dict[str, Any], names: list[str], attributes: list[str], read: set[int]
-    ) -> Iterator[str]:
-        """The values of a module's `names`; where one is itself a module, its `attributes`."""
-        read.add(id(scope))
-        has_source = bool(_source_of(scope.get("__name__", "")))
-        for name in names:
-            if name not in scope:
-                continue
-            value = scope[name]
-            if isinstance(value, ModuleType) and id(vars(value)) not in read:
-                if self._is_users(value.__name__) or value.__name__ in package.OURS:
-                    yield _source_of(value.__name__)
-                    yield from self._members(vars(value), attributes, attributes, read)
-            elif not (has_source and isinstance(value, list | dict | set)):
-                # A module's source says how its lists start, and they may be only a log or memo.
-                yield from self.parts((name, value))
+    def _module(self, module: str, attributes: list[str]) -> Iterator[str]:
+        """A folder with no __init__.py has no source, so its modules are found by their names."""
+        yield f"{module} {self._source(module)}"
+        if _is_users(module) and not file_of(module):
+            yield from (self._source(f"{module}.{name}") for name in attributes)
 
     def _state(self, value: Any) -> Any:
         is_module = "torch" in sys.modules and isinstance(value, sys.modules["torch"].nn.Module)
-        if is_module or self._is_users(type(value).__module__):
+        if is_module or _is_users(type(value).__module__):
             return getattr(value, "__dict__", None)
         return re.sub(r"0x[0-9a-fA-F]+", "", repr(value))
 
-    def _is_users(self, module: str | None) -> bool:
-        if module is None or module in package.OURS or module in sys.builtin_module_names:
-            return False
-        if module.partition(".")[0] == self._home:
-            return True
-        path = getattr(sys.modules.get(module), "__file__", None) or ""
-        is_library = path.startswith(_LIBRARY_FOLDERS) or re.search("(site|dist)-packages", path)
-        return not is_library and module.partition(".")[0] not in sys.stdlib_module_names
+
+def _has_file(definition: Any) -> bool:
+    return not is_interactive(definition) and file_of(definition.__module__) is not None
+
+
+def _is_users(module: str | None) -> bool:
+    if module is None or module.partition(".")[0] == "asr":
+        return False
+    return module == "__main__" or not is_library(module, file_of(module))
 
 
 def _wrapped(value: Any) -> Any:
@@ -170,33 +173,3 @@ def _names(code: CodeType, *operations: str) -> list[str]:
         if isinstance(constant, CodeType):
             names.update(_names(constant, *operations))
     return sorted(names)
-
-
-def _source_of(name: str) -> str:
-    """A script is left out: an edit to the rest of it must not rebuild what its classes made."""
-    module = sys.modules.get(name)
-    path = getattr(module, "__file__", None)
-    if not module or not path or name == "__main__":
-        return ""
-    digest = _text(path)
-    spec, first_digest = _first_seen.get(name, (None, digest))
-    if spec is not module.__spec__:  # a reload makes a new one
-        _first_seen[name] = module.__spec__, digest
-    elif digest != first_digest:
-        raise AsrError(
-            f"{path} was edited after Python imported it, so its old code would run. "
-            f"Call importlib.reload({name}), or restart Python."
-        )
-    return digest
-
-
-def _source_beside(function: FunctionType, module: str) -> str:
-    folder = Path(function.__globals__.get("__file__") or "").parent
-    return _text(folder / f"{module.replace('.', '/')}.py")
-
-
-def _text(path: str | Path) -> str:
-    try:
-        return hashlib.sha256(Path(path).read_bytes()).hexdigest()
-    except OSError:
-        return ""

@@ -1,7 +1,7 @@
 """The hash of a definition in this package, and of every definition that it can reach.
 
 It follows names through the source: from a class to the functions and constants that it mentions,
-through imports, and so on. Comments, docstrings and layout do not count.
+through imports, and so on. Comments, layout and the wording of messages do not count.
 """
 
 import ast
@@ -13,6 +13,8 @@ from functools import cache
 from typing import NamedTuple
 
 from asr.digests.snapshot import SOURCES
+from asr.digests.wording import without_sentences, without_wording
+from asr.moved import MOVED, present_name
 
 # These decide how results are stored, scheduled and shown, but never what they are.
 _WITHOUT_EFFECT = (
@@ -48,6 +50,15 @@ class Package:
         texts = sorted(self._definitions(m)[n].text for m, n in self.reached(Name(module, name)))
         return hashlib.sha256("\n".join(filter(None, texts)).encode()).hexdigest()
 
+    def digest_of_import(self, dotted: str) -> str:
+        """Of what a user's code imports from here: a module, or a name in one."""
+        module, _, name = dotted.rpartition(".")
+        dotted = MOVED.get(f"{module}:{name}", present_name(dotted)).replace(":", ".")
+        module, _, name = dotted.rpartition(".")
+        if dotted in self:
+            return self.digest(dotted, _EVERYTHING)
+        return self.digest(module, name) if module in self else ""
+
     def reached(self, start: Name) -> set[Name]:
         found = set()
         waiting = [start]
@@ -67,13 +78,13 @@ class Package:
 
     def _read_definitions(self, module: str) -> dict[str, _Definition]:
         definitions: dict[str, _Definition] = defaultdict(_Definition)
-        for statement in ast.parse(self._sources[module]).body:
+        for statement in without_sentences(without_wording(self._sources[module])).body:
             if isinstance(statement, ast.Import | ast.ImportFrom):
                 for name, origin in self._imported(statement, module):
                     definitions[name].uses.add(origin)
                     if origin.module not in self:  # another library's name counts as it is
                         definitions[name].text += ".".join(origin)
-            elif not _is_docstring(statement):
+            else:
                 uses = set(self._mentioned(statement, module))
                 for name in _defined(statement) or [_ON_IMPORT]:
                     definitions[name].text += ast.dump(statement)
@@ -82,14 +93,12 @@ class Package:
         return dict(definitions)
 
     def _mentioned(self, statement: ast.stmt, module: str) -> Iterator[Name]:
-        """The names that the statement may use. Its docstrings are removed on the way."""
+        """The names that the statement may use."""
         for node in ast.walk(statement):
             if isinstance(node, ast.Name):
                 yield Name(module, node.id)
             elif isinstance(node, ast.Import | ast.ImportFrom):
                 yield from (origin for _, origin in self._imported(node, module))
-            elif isinstance(node, _DEFINITIONS) and _is_docstring(node.body[0]):
-                del node.body[0]
 
     def _imported(
         self, statement: ast.Import | ast.ImportFrom, module: str
@@ -108,10 +117,6 @@ class Package:
         is_package = any(other.startswith(f"{module}.") for other in self._sources)
         parts = [*module.split("."), "__init__"] if is_package else module.split(".")
         return ".".join(filter(None, [*parts[: -statement.level], statement.module]))
-
-
-def _is_docstring(statement: ast.stmt) -> bool:
-    return isinstance(statement, ast.Expr) and isinstance(statement.value, ast.Constant)
 
 
 def _defined(statement: ast.stmt) -> list[str]:

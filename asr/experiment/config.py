@@ -114,6 +114,17 @@ class ExportSettings:
 
 
 @dataclass(frozen=True)
+class LaunchSettings:
+    """How a launcher is used. A wave of steps is dealt to at most `max_jobs`.
+
+    `cpu_jobs` holds other values of the launcher's keys, for the steps that want no GPU.
+    """
+
+    max_jobs: Count = 32
+    cpu_jobs: dict[str, Any] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
 class Config:
     corpus: Any = None
     sample_rate: SampleRate | None = None
@@ -158,6 +169,7 @@ class Config:
     fold: Natural | None = None
     extra_experts: dict[str, Any] = field(default_factory=dict)
     train_minutes: Positive | None = None
+    launch: LaunchSettings = field(default_factory=LaunchSettings)
 
     @classmethod
     def from_dict(cls, values: dict[str, Any]) -> "Config":
@@ -172,11 +184,18 @@ class Config:
             raise AsrError("\n".join(conflicts))
         for text in (*config.conditions, config.train_condition):
             Condition.parse(text)
+        if config.device != "cpu":  # only where a step runs is it known what the card can do
+            return config
         return replace(config, precision=config.hardware.resolved().precision)
 
     @property
     def hardware(self) -> Hardware:
         return Hardware(self.device, self.precision)
+
+    @property
+    def processor(self) -> Hardware:
+        """For models too small to be worth a GPU's queue, or that cannot use one."""
+        return Hardware() if self.hardware.is_gpu else self.hardware
 
     @property
     def frame_shift_ms(self) -> float:

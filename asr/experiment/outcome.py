@@ -5,7 +5,6 @@ import platform
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from importlib.metadata import version
-from pathlib import Path
 
 from asr.acoustic import Hardware
 from asr.errors import some
@@ -55,7 +54,7 @@ class Outcome:
         results.seeds = [seeded.seed for seeded in config.for_each_seed()]
         results.versions = {"python": platform.python_version()}
         results.versions |= {package: version(package) for package in _PACKAGES}
-        results.hardware = describe_hardware(config.hardware)
+        results.hardware = describe_hardware(config.hardware.or_cpu())
         return cls(results)
 
     def add(
@@ -105,6 +104,10 @@ class Outcome:
             # Systems that share a tuning are named once.
             at_edge = self._at_edge.setdefault(setting, {})
             at_edge.setdefault(tuning.key, f"{label}{run} ({tuned[setting]:g})")
+        for expert in tuning.ensemble.experts:
+            card = system.cache.get(expert).card
+            if card and card not in self.results.hardware:
+                self.results.hardware += f"; trained on {card}"
         self.results.skipped |= system.training.skipped()
         if skipping := system.training.skipping_warning():
             self.results.notes = list(dict.fromkeys([warning(skipping), *self.results.notes]))
@@ -127,14 +130,7 @@ class Outcome:
 
 
 def describe_hardware(hardware: Hardware) -> str:
-    if hardware.device == "cpu":
-        cores = "1 core" if available_cores() == 1 else f"{available_cores()} cores"
-        return f"{_processor()}, {cores}, {hardware.precision}"
-    return f"{hardware.device}, {hardware.precision}"
-
-
-def _processor() -> str:
-    info = Path("/proc/cpuinfo")
-    lines = info.read_text().splitlines() if info.exists() else []
-    names = [line.partition(":")[2].strip() for line in lines if line.startswith("model name")]
-    return names[0] if names else platform.processor() or platform.machine()
+    if hardware.is_gpu:
+        return f"{hardware.model_name}, {hardware.precision}"
+    cores = "1 core" if available_cores() == 1 else f"{available_cores()} cores"
+    return f"{hardware.model_name}, {cores}, {hardware.precision}"

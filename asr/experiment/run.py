@@ -1,8 +1,7 @@
 """`asr run`: train, tune on dev, and test one config."""
 
-from collections.abc import Callable
+from collections.abc import Iterator
 from dataclasses import replace
-from functools import partial
 from statistics import mean
 
 from asr.errors import AsrError
@@ -10,12 +9,13 @@ from asr.experiment.config import Config
 from asr.experiment.inspection import training_curves, worst_utterances
 from asr.experiment.outcome import Outcome
 from asr.experiment.replicate import Replicate, replicates
-from asr.experiment.system import System
-from asr.experiment.training import train_all
+from asr.experiment.system import System, align_references
+from asr.experiment.training import fit_front_ends, train_all
 from asr.experiment.workspace import Workspace
 from asr.frontend import Condition
 from asr.scoring import score
 from asr.scoring.results import Metric
+from asr.steps.decoding import Decode
 
 
 def run(workspace: Workspace, config: Config) -> Outcome:
@@ -24,6 +24,8 @@ def run(workspace: Workspace, config: Config) -> Outcome:
     seeded = _replicates(workspace, config)
     systems = [system for replicate in seeded for system in replicate.systems]
     train_all([(system.training, name) for system in systems for name in system.training.subsets])
+    align_references(systems)
+    workspace.cache.build(step for system in systems for step in _decodings(system, conditions))
     for replicate in seeded:
         for condition in conditions:
             _test(replicate, condition, outcome)
@@ -53,6 +55,14 @@ def run(workspace: Workspace, config: Config) -> Outcome:
     return outcome
 
 
+def _decodings(system: System, conditions: list[Condition]) -> Iterator[Decode]:
+    """All at once, so that they can be built side by side."""
+    for condition in conditions:
+        for name in system.outputs:
+            yield system.decoding(name, condition, system.config.scored_split)
+    yield system.decoding(system.primary, system.training.condition, "dev")
+
+
 def _test(replicate: Replicate, condition: Condition, outcome: Outcome) -> None:
     metric: Metric = "per" if replicate.first.of_phones else "wer"
     for name, tested in replicate.tested(list(replicate.first.outputs), condition).items():
@@ -66,19 +76,10 @@ def _dev_error(system: System) -> float:
     return score(system.references("dev"), hyps[system.primary], keep_case=True).rate
 
 
-def run_parts(workspace: Workspace, config: Config) -> list[Callable[[], object]]:
-    """The run's experts as separate jobs, each of which only fills the cache."""
-    return [
-        partial(train_all, [(system.training, name)])
-        for replicate in _replicates(workspace, config)
-        for system in replicate.systems
-        for name in system.training.subsets
-    ]
-
-
 def _replicates(workspace: Workspace, config: Config) -> list[Replicate]:
     seeded = replicates(workspace, config)
     seeded[0].first.check()
+    fit_front_ends([system.training for replicate in seeded for system in replicate.systems])
     return seeded
 
 

@@ -94,7 +94,7 @@ class Seeding:
             updates=settings.updates,
             minutes=settings.minutes,
             seed=self._config.seed,
-            hardware=self._config.hardware,
+            hardware=self._config.processor,
         )
 
     def alignments(self, split: str) -> Align:

@@ -261,5 +261,16 @@ class System:
         return []
 
 
+def align_references(systems: Sequence[System]) -> None:
+    """Build side by side the alignments that give model-labelled phones."""
+    for cache in {system.cache for system in systems}:
+        cache.build(
+            system.training.aligner.alignments(split)
+            for system in systems
+            for split in ("dev", system.config.scored_split)
+            if system.of_phones and not system.training.aligner.has_own_phones(split)
+        )
+
+
 def _axis(fixed: float | None, values: Sequence[float]) -> tuple[float, ...]:
     return tuple(sorted(map(float, values if fixed is None else [fixed])))

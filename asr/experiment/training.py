@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
-from asr.acoustic import AnyExpert
+from asr.acoustic import AnyExpert, Estimator
 from asr.acoustic.settings import Layout
 from asr.errors import AsrError, with_counts
 from asr.experiment.config import Config
@@ -14,7 +14,7 @@ from asr.experiment.experts import Experts
 from asr.experiment.seeding import Seeding
 from asr.experiment.workspace import Workspace
 from asr.frontend import Condition, Frames, FrontEnd
-from asr.frontend.stage import Fittable, HasStatistics, ReadsFiles
+from asr.frontend.stage import Fittable, HasStatistics
 from asr.hmm import HmmSettings, Topology
 from asr.lazy import lazy
 from asr.steps.alignment import Align
@@ -42,30 +42,37 @@ class Training:
         self.condition = Condition.parse(config.train_condition)
         self.aligner = Seeding(workspace, config)
         self._cache = workspace.cache
+        self._fitted: list[Any] = []  # the front end's first stages
 
     @lazy
     def front_end(self) -> FrontEnd:
         """With each stage fitted on what the stages before it give in training."""
-        fitted = FrontEnd(self.data.rate, ())
-        for stage in self.config.front_end(self.data.rate).stages:
-            if isinstance(stage, Fittable):
-                stage = self._fitted(stage, fitted.for_training())
-            fitted = replace(fitted, stages=(*fitted.stages, stage))
-        return fitted
+        while (step := self.next_fitting()) is not None:
+            self._cache.build([step])
+        return FrontEnd(self.data.rate, tuple(self._fitted))
 
-    def _fitted(self, stage: Any, before: FrontEnd) -> Any:
-        statistics = stage.statistics if isinstance(stage, HasStatistics) else ()
-        step = FitStage(
-            stage=type(stage)() if statistics else stage,
-            before=before,
+    def next_fitting(self) -> FitStage | None:
+        """Take up the stages whose fitting is in the cache, and return the first that is not."""
+        for stage in self.config.front_end(self.data.rate).stages[len(self._fitted) :]:
+            if isinstance(stage, Fittable):
+                statistics = stage.statistics if isinstance(stage, HasStatistics) else ()
+                step = self._fitting(type(stage)() if statistics else stage)
+                if not self._cache.has(step):
+                    return step
+                learned = self._cache.get(step)
+                values = {name: getattr(learned, name) for name in statistics}
+                stage = replace(stage, **values) if statistics else learned  # type: ignore[type-var]
+            self._fitted.append(stage)
+        return None
+
+    def _fitting(self, stage: Any) -> FitStage:
+        return FitStage(
+            stage=stage,
+            before=FrontEnd(self.data.rate, tuple(self._fitted)).for_training(),
             speech=self.data.speech["train"],
             condition=self.condition,
             alignments=self.aligner.alignments("train"),
         )
-        learned = self._cache.get(step)
-        if not statistics:
-            return learned
-        return replace(stage, **{name: getattr(learned, name) for name in statistics})
 
     @lazy
     def _sample(self) -> Frames:
@@ -100,9 +107,8 @@ class Training:
     def features(self, split: str, augmented: bool = True) -> ExtractFeatures:
         stages = self.config.augment if split == "train" and augmented else {}
         augment = tuple(stages[name] for name in sorted(stages) if stages[name] is not None)
-        sources = tuple(stage.sources() for stage in augment if isinstance(stage, ReadsFiles))
         front_end = self.front_end.for_training()
-        return ExtractFeatures(self.data.speech[split], front_end, self.condition, augment, sources)
+        return ExtractFeatures(self.data.speech[split], front_end, self.condition, augment)
 
     @lazy
     def _previous(self) -> "Training":
@@ -174,6 +180,7 @@ class Training:
 
     @lazy
     def _expert_steps(self) -> dict[str, TrainExpert]:
+        config = self.config
         return {
             name: TrainExpert(
                 name=name,
@@ -184,7 +191,9 @@ class Training:
                 network=plan.network,
                 settings=plan.settings,
                 seed=plan.seed,
-                hardware=self.config.hardware,
+                hardware=config.processor
+                if isinstance(plan.network, Estimator)
+                else config.hardware,
             )
             for name, plan in self._experts.all.items()
         }
@@ -208,11 +217,19 @@ class Training:
         return reasons
 
 
+def fit_front_ends(trainings: Sequence[Training]) -> None:
+    """Side by side, where each alone would fit its stages only when they are first needed."""
+    for cache in {training.workspace.cache for training in trainings}:
+        while steps := list(filter(None, (training.next_fitting() for training in trainings))):
+            cache.build(steps)
+
+
 def train_all(experts: Sequence[tuple[Training, str]]) -> None:
     """Train the experts that the cache lacks, side by side, the widest first."""
     steps = [training.expert_step(name) for training, name in experts]
     trainings = list(dict.fromkeys(training for training, _ in experts))
     for cache in {training.workspace.cache for training in trainings}:
+        cache.check(steps)
         cache.build(labels for training in trainings for labels in training.labels.values())
         for warning in {training.skipping_warning() for training in trainings} - {None}:
             log.warning(warning)  # before the hours of training that it would spoil

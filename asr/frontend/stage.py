@@ -71,7 +71,7 @@ class HasBands(Protocol):
 @runtime_checkable
 class ReadsFiles(Protocol):
     def sources(self) -> Sequence[Any]:
-        """For an augment stage, the digests of what it reads, so that the cache sees an edit."""
+        """The paths of the files or folders that it opens. Their content is in the cache's keys."""
 
 
 def follows_dynamics(stage: Any) -> bool:

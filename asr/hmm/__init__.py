@@ -1,11 +1,11 @@
 """Topology, state tying, the search graph, Viterbi search, lattices and forced alignment."""
 
-from asr import moved
 from asr.hmm.decoder import Decoder, Hypothesis, SearchSettings, force_align
 from asr.hmm.lattice import Lattice
 from asr.hmm.network import Graph
 from asr.hmm.slf import to_slf
 from asr.hmm.topology import HmmSettings, Topology
+from asr.moved import finder_of_names, names_once_in
 
 __all__ = [
     "Decoder",
@@ -18,5 +18,5 @@ __all__ = [
     "force_align",
     "to_slf",
 ]
-__all__ += moved.names_once_in(__name__)
-__getattr__ = moved.finder_of_names(__name__)
+__all__ += names_once_in(__name__)
+__getattr__ = finder_of_names(__name__)

@@ -35,4 +35,6 @@ class Parts:
 
     @property
     def hardware(self) -> Hardware:
-        return next(iter(self.experts.values())).hardware
+        """That of the networks. A fitted model beside them computes on the processor."""
+        used = [expert.hardware for expert in self.experts.values()]
+        return max(used, key=lambda hardware: hardware.is_gpu)

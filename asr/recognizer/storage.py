@@ -22,6 +22,7 @@ import asr.frontend
 import asr.hmm
 from asr.acoustic import AnyExpert, Combination, Hardware
 from asr.acoustic.loading import expert_from_arrays
+from asr.digests.files import declared_sources
 from asr.digests.live import is_interactive
 from asr.errors import AsrError
 from asr.files import read_json, write_file, write_json
@@ -29,7 +30,7 @@ from asr.frontend import FrontEnd
 from asr.hmm import Decoder, Graph, SearchSettings, Topology
 from asr.language import LanguageModel, LetterToSound, Lexicon, Pronunciation
 from asr.recognizer.parts import Parts
-from asr.settings import Natural, build, classes_in, describe, locate
+from asr.settings import Natural, build, classes_in, describe, locate, parts_in
 from asr.text.words import Case
 
 log = logging.getLogger(__name__)
@@ -89,13 +90,35 @@ def save_parts(parts: Parts, folder: Path) -> None:
     del description["_target_"]
     write_file(folder / "weights.safetensors", weights)
     write_json(folder / "model.json", description)
-    used = [stored.front_end, stored.combination, stored.adaptation, *stored.networks.values()]
+    used = _settings_of(parts)
     if local := sorted({cls.__name__ for cls in classes_in(used) if is_interactive(cls)}):
         log.warning(
             "%s cannot be reopened elsewhere, as %s is defined in a notebook or script. To keep "
             "the model, move that to a module and run again.",
             *(folder, ", ".join(local)),
         )
+
+
+def _settings_of(parts: Parts) -> list[Any]:
+    networks = (expert.network for expert in parts.experts.values())
+    return [parts.front_end, parts.combination, parts.adaptation, *networks]
+
+
+def _sources(settings: list[Any]) -> list[list[Any]]:
+    """The name of each part that opens files, with the hashes of those."""
+    named = ((type(part).__name__, declared_sources(part)) for part in parts_in(settings))
+    return [[name, describe(sources)] for name, sources in named if sources]
+
+
+def _require_the_same_files(parts: Parts, arrays: _Arrays) -> None:
+    trained_with = json.loads(arrays["sources"].tobytes()) if "sources" in arrays else []
+    now = _sources(_settings_of(parts)) if trained_with else []
+    for part in trained_with:
+        if part not in now:
+            raise AsrError(
+                f"a file that {part[0]} opens is not the one that the model was trained with. "
+                "Put the old file back, or train again."
+            )
 
 
 def _arrays_of(parts: Parts) -> dict[str, np.ndarray]:
@@ -115,6 +138,8 @@ def _arrays_of(parts: Parts) -> dict[str, np.ndarray]:
         "lexicon": _as_bytes(lexicon),
         "guessed": _as_bytes(sorted(parts.guessed)),
     }
+    if sources := _sources(_settings_of(parts)):
+        arrays["sources"] = _as_bytes(sources)
     for group, members in groups.items():
         arrays |= {f"{group}.{name}": array for name, array in members.items()}
     return {name: np.asarray(array, order="C") for name, array in arrays.items()}
@@ -136,7 +161,9 @@ def load_parts(folder: Path, trust: bool, device: str, precision: str) -> Parts:
         if precision == "auto" and stored.precision == "fp32":
             precision = "fp32"
         hardware = build(Hardware, {"device": device, "precision": precision}).resolved()
-        return _parts(stored, arrays, hardware)
+        parts = _parts(stored, arrays, hardware)
+        _require_the_same_files(parts, arrays)
+        return parts
     except AsrError as error:
         raise AsrError(f"{folder}: {error}") from error
     except (OSError, ValueError, LookupError, TypeError, RecursionError, SafetensorError) as error:

@@ -14,7 +14,7 @@ from asr.scoring import Results
 from asr.scoring.exhibits import Exhibits
 
 FAILURE_FILE = "failed.json"
-_NOT_A_SETTING = ("seed", "seeds", "cache_dir", "threads", "overwrite")
+_NOT_A_SETTING = ("seed", "seeds", "cache_dir", "threads", "overwrite", "launch")
 
 
 @dataclass(frozen=True)
@@ -88,7 +88,11 @@ def _run_folders(folder: Path) -> list[Path]:
 def _labels(runs: list[_Run]) -> list[str]:
     """What sets each run apart, seeds aside; its folder, where its overrides do not."""
     settings = [
-        [o for o in run.results.overrides if o.partition("=")[0].lstrip("+") not in _NOT_A_SETTING]
+        [
+            o
+            for o in run.results.overrides
+            if re.split("[.=]", o.lstrip("+"))[0] not in _NOT_A_SETTING
+        ]
         for run in runs
     ]
     common = set.intersection(*map(set, settings)) if settings else set()

@@ -3,7 +3,6 @@
 from collections import Counter, defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 
@@ -26,7 +25,6 @@ from asr.scoring import Row
 from asr.scoring.blocks import Blocks
 from asr.scoring.results import Judgement, Listing, TableInfo
 from asr.scoring.tallies import tally
-from asr.settings import fingerprint
 
 Compose = Callable[[Sequence[str]], Config]  # the run's config with further overrides
 
@@ -94,17 +92,6 @@ class Reproduction:
         setups += [s for study in self._plan.studies if study.needs_experts for s in study.setups]
         trials = [trial for setup in dict.fromkeys(setups) for trial in self._seeded[setup]]
         return [fold for trial in trials for fold in trial.folds]
-
-    def parts(self) -> list[Callable[[], object]]:
-        """The systems as jobs that fill the cache. Those that share experts go together."""
-        groups = defaultdict(list)
-        for trial in self._to_build():
-            config = trial.system.config
-            front_end = config.front_end(trial.system.data.rate).for_training()
-            trained_on = front_end, config.train_condition, config.augment, config.fold
-            key = fingerprint(trained_on, config.train, config.seed, trial.setup.task)
-            groups[key].append(trial)
-        return [partial(build_all, trials) for trials in groups.values()]
 
     def run(self) -> Outcome:
         plan = self._plan

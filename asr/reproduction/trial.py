@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 
 from asr.cache import Step
 from asr.experiment.replicate import Replicate
-from asr.experiment.system import System
-from asr.experiment.training import train_all
+from asr.experiment.system import System, align_references
+from asr.experiment.training import fit_front_ends, train_all
 from asr.frontend import Condition
 from asr.lazy import lazy
 from asr.notes import Note, is_warning, kind_of
@@ -153,8 +153,10 @@ class Trial:
 
 
 def build_all(trials: Sequence[FoldTrial]) -> None:
+    fit_front_ends([system.training for trial in trials for system in trial.systems.values()])
     candidates = [candidate for trial in trials for candidate in trial.candidates]
     train_all([(each.system.training, name) for each in candidates for name in each.experts])
+    align_references([candidate.system for candidate in candidates])
     # Neighbours are decoded together, and those with one front end then share their posteriors.
     trials = sorted(trials, key=lambda trial: fingerprint(trial.system.training.front_end))
     for cache in {trial.system.cache for trial in trials}:

@@ -43,7 +43,7 @@ class VowelTask:
             conditions=tuple(None if c == TRAIN else Condition.parse(c) for c in self._conditions),
             columns=tuple(self._training.subsets[self._training.widest]),
             seed=self._config.seed,
-            hardware=self._config.hardware,
+            hardware=self._config.processor,
             estimator=network if isinstance(network, Estimator) else None,
         )
 

@@ -2,8 +2,9 @@
 
 from abc import abstractmethod
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Self
 
 import numpy as np
 
@@ -46,7 +47,7 @@ def align_each(
 ) -> Iterator[np.ndarray]:
     def align_batch(first: int) -> list[np.ndarray]:
         batch = utterances[first : first + _BATCH_UTTERANCES]
-        return [aligner(utterance, features.of(utterance)) for utterance in batch]
+        return [aligner(utterance, features.of(utterance.id)) for utterance in batch]
 
     firsts = range(0, len(utterances), _BATCH_UTTERANCES)
     for aligned in parallel_map(align_batch, firsts, "aligning"):
@@ -56,15 +57,16 @@ def align_each(
 class Alignments:
     """One split's alignments, by utterance id. One that failed is empty."""
 
-    def __init__(self, folder: Path, utterances: Sequence[Utterance]) -> None:
-        self._stored = Ragged(folder / "segments")
-        self._places = {utterance.id: place for place, utterance in enumerate(utterances)}
+    def __init__(self, ids: list[str], stored: Ragged) -> None:
+        self.ids = ids
+        self.stored = stored
+        self._places = {key: place for place, key in enumerate(ids)}
 
     def __getitem__(self, utterance_id: str) -> np.ndarray:
-        return self._stored[self._places[utterance_id]]
+        return self.stored[self._places[utterance_id]]
 
     def failed(self) -> list[str]:
-        return [key for key, place in self._places.items() if not self._stored.lengths[place]]
+        return sorted(key for key, length in zip(self.ids, self.stored.lengths) if not length)
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,4 +86,12 @@ class Align(Step[Alignments]):
         write_ragged(folder / "segments", aligned)
 
     def load(self, folder: Path) -> Alignments:
-        return Alignments(folder, self.features.speech.utterances)
+        ids = [utterance.id for utterance in self.features.speech.utterances]
+        return Alignments(ids, Ragged(folder / "segments"))
+
+    def for_each_shard(self) -> list[Self]:
+        return [replace(self, features=part) for part in self.features.in_shards]
+
+    def gathered(self, parts: Sequence[Alignments]) -> Alignments:
+        ids = [key for part in parts for key in part.ids]
+        return Alignments(ids, Ragged.joined(part.stored for part in parts))

@@ -2,8 +2,9 @@
 
 import hashlib
 from collections import defaultdict
-from collections.abc import Iterable
-from dataclasses import dataclass
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+from typing import Self
 
 from asr.audio.findings import CUT_SHORT, OFFSET, SILENT, Finding
 from asr.cache import Cache, JsonStep, StepResults
@@ -54,6 +55,13 @@ class SurveyAudio(JsonStep[dict[str, list[str]]]):
     kind = "audio_survey"
 
     speech: Speech
+
+    def for_each_shard(self) -> list[Self]:
+        return [replace(self, speech=shard) for shard in self.speech.shards]
+
+    def gathered(self, parts: Sequence[dict[str, list[str]]]) -> dict[str, list[str]]:
+        kinds = dict.fromkeys(kind for part in parts for kind in part)
+        return {kind: sorted(key for part in parts for key in part.get(kind, ())) for kind in kinds}
 
     def compute(self, cache: StepResults) -> dict[str, list[str]]:
         utterances = self.speech.utterances

@@ -163,14 +163,21 @@ class Data:
         digest = self._file_digests.get(audio.location, audio.location)
         return replace(audio, location=digest, listed_at="")
 
+    def _content(self, utterance: Utterance) -> bytes:
+        return repr(replace(utterance, audio=self._identity(utterance.audio), origin="")).encode()
+
+    @lazy
+    def _utterance_digests(self) -> dict[str, str]:
+        return {u.id: hashlib.sha256(self._content(u)).hexdigest()[:24] for u in self.utterances}
+
     @lazy
     def digests(self) -> dict[str, str]:
         """A hash of each split's audio, text and labels, wherever its files lie."""
         digests = {}
         for split, utterances in self.corpus.splits.items():
             digest = hashlib.sha256()
-            for u in utterances:
-                digest.update(repr(replace(u, audio=self._identity(u.audio), origin="")).encode())
+            for utterance in utterances:
+                digest.update(self._content(utterance))
             digests[split] = digest.hexdigest()[:24]
         return digests
 
@@ -182,7 +189,7 @@ class Data:
     def _speech(self) -> dict[str, Speech]:
         return {
             split: Speech(
-                split, listed, self.info, self.rate, self.digests[split], self._recordings
+                split, listed, self.info, self.rate, self.whole._utterance_digests, self._recordings
             )
             for split, listed in self.corpus.splits.items()
         }
@@ -228,7 +235,7 @@ class Resplit(Data):
 
     @lazy
     def speech(self) -> dict[str, Speech]:
-        speech = self._speech()
+        speech = {name: replace(each, is_of_a_fold=True) for name, each in self._speech().items()}
         if self._is_for_choosing:  # under another name, it does not hear a noise's test half
             speech["test"] = replace(speech["test"], split="held-out")
         return speech

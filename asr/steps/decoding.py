@@ -1,7 +1,7 @@
 """Recognising one split in one condition."""
 
 from collections import defaultdict
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
@@ -46,6 +46,12 @@ class Decode(Step[Hypotheses]):
     def units(self, found: Hypothesis) -> list[str]:
         return list(found.with_pauses if self.with_pauses else found.words)
 
+    def for_each_shard(self) -> list[Self]:
+        return [replace(self, speech=shard) for shard in self.speech.shards]
+
+    def gathered(self, parts: Sequence[Hypotheses]) -> Hypotheses:
+        return dict(sorted(item for part in parts for item in part.items()))
+
     def shares_work_by(self) -> Hashable:
         return fingerprint(self.speech, self.condition)
 
@@ -69,8 +75,8 @@ class Decode(Step[Hypotheses]):
                     for utterance, found in zip(group, recognizers[step].hypotheses(heard)):
                         hypotheses[step][utterance.id] = step.units(found)
 
-        label = f"decoding {first.speech.split}, {first.condition.name}"
-        run_all([partial(decode_speaker, group) for group in first.speech.groups], label)
+        jobs = [partial(decode_speaker, group) for group in first.speech.groups]
+        run_all(jobs, f"decoding {first.speech.split}, {first.condition.name}")
         for step, folder in folders.items():
             write_json(folder / "value.json", dict(sorted(hypotheses[step].items())))
 

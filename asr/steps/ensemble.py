@@ -1,5 +1,6 @@
 """What a recogniser is put together from."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import partial
 
@@ -7,7 +8,7 @@ from asr.acoustic import Combination
 from asr.cache import StepResults
 from asr.frontend import FrontEnd
 from asr.hmm import SearchSettings
-from asr.recognizer import Recognizer
+from asr.recognizer import Heard, Recognizer
 from asr.settings import fingerprint
 from asr.steps.expert import TrainExpert
 from asr.steps.graph import BuildGraph
@@ -30,6 +31,10 @@ class Ensemble:
     @property
     def dev(self) -> LabelFrames:
         return self.experts[0].dev
+
+    def heard(self, dev_ids: Iterable[str], cache: StepResults) -> dict[str, Heard]:
+        features = cache.get(self.dev.features)
+        return {key: Heard(features.of(key)) for key in dev_ids}
 
     def recognizer(self, cache: StepResults, front_end: FrontEnd) -> Recognizer:
         """Not yet tuned."""

@@ -33,12 +33,17 @@ _UTTERANCES_FOR_THE_LOSS = 30  # a model that fits itself reports none
 
 
 class Trained(NamedTuple):
+    """An expert with its learning curve, and the model and precision of the card that made it."""
+
     expert: AnyExpert
     curve: list[Epoch]
+    card: str | None = None
 
 
 @dataclass(frozen=True, eq=False)
 class TrainExpert(Step[Trained]):
+    """The step that trains one expert on labelled frames."""
+
     kind = "expert"
 
     name: str
@@ -51,13 +56,21 @@ class TrainExpert(Step[Trained]):
     seed: int
     hardware: Hardware
 
+    @property
+    def wants_gpu(self) -> bool:
+        return self.hardware.is_gpu
+
+    def require_resources(self) -> None:
+        self.hardware.resolved()
+
     def build(self, folder: Path, cache: StepResults) -> None:
         examples = self.train.examples(cache)
         if not examples:
             raise AsrError(NOTHING_ALIGNS)
-        expert, curve = self._train(examples, cache)
+        expert, curve, card = self._train(examples, cache)
         write_arrays(folder / "expert.safetensors", expert.arrays())
         write_json(folder / "curve.json", curve)
+        write_json(folder / "card.json", card)
         best = max(epoch.dev_accuracy for epoch in curve)
         log.info("trained expert %s: %.1f%% of dev frames right", self.name, best)
 
@@ -84,9 +97,13 @@ class TrainExpert(Step[Trained]):
             held_outputs=topology.held_outputs,
             checkpoint=cache.checkpoint(self),
         )
-        return Trained(expert, curve)
+        used = expert.hardware
+        return Trained(
+            expert, curve, f"{used.model_name}, {used.precision}" if used.is_gpu else None
+        )
 
     def load(self, folder: Path) -> Trained:
         arrays = read_arrays(folder / "expert.safetensors")
         curve = [Epoch(*epoch) for epoch in read_json(folder / "curve.json")]
-        return Trained(expert_from_arrays(arrays, self.network, self.hardware), curve)
+        expert = expert_from_arrays(arrays, self.network, self.hardware.or_cpu())
+        return Trained(expert, curve, read_json(folder / "card.json"))

@@ -1,9 +1,9 @@
 """The output that each training frame should have."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -19,11 +19,15 @@ from asr.steps.tying import TieStates
 
 
 class Labels(NamedTuple):
-    """`failed` lists the utterances that have no alignment."""
+    """A split's labels, each output's count of them, and the utterances that have no alignment."""
 
     by_item: Ragged
-    log_priors: np.ndarray
+    counts: np.ndarray
     failed: list[str]
+
+    @property
+    def log_priors(self) -> np.ndarray:
+        return log_priors(self.counts if self.counts.any() else self.counts + 1)
 
 
 class Labelled(Sequence[tuple[np.ndarray, np.ndarray]]):
@@ -40,7 +44,14 @@ class Labelled(Sequence[tuple[np.ndarray, np.ndarray]]):
 
     def __getitem__(self, index: Any) -> Any:
         item = self._items[index]
-        return self._features.frames(item).values, self._labels[item].ravel().astype(np.int64)
+        return self._features.frames(item).values, self._labels_of(item)
+
+    def labels(self) -> Iterator[np.ndarray]:
+        """Each example's, without reading its features."""
+        return map(self._labels_of, self._items.tolist())
+
+    def _labels_of(self, item: int) -> np.ndarray:
+        return self._labels[item].ravel().astype(np.int64)
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,9 +82,16 @@ class LabelFrames(Step[Labels]):
 
     def load(self, folder: Path) -> Labels:
         summary = read_json(folder / "summary.json")
-        counts = np.array(summary["counts"])
-        priors = log_priors(counts if counts.any() else counts + 1)
-        return Labels(Ragged(folder / "labels"), priors, summary["failed"])
+        return Labels(Ragged(folder / "labels"), np.array(summary["counts"]), summary["failed"])
+
+    def for_each_shard(self) -> list[Self]:
+        parts = zip(self.features.in_shards, self.alignments.in_shards, strict=True)
+        return [replace(self, features=features, alignments=aligned) for features, aligned in parts]
+
+    def gathered(self, parts: Sequence[Labels]) -> Labels:
+        by_item = Ragged.joined(part.by_item for part in parts)
+        failed = sorted(key for part in parts for key in part.failed)
+        return Labels(by_item, np.sum([part.counts for part in parts], axis=0), failed)
 
     def examples(self, cache: StepResults) -> Labelled:
         return Labelled(cache.get(self.features), cache.get(self).by_item)

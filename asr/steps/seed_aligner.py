@@ -116,7 +116,7 @@ class TrainAligner(Step[SeedModel]):
         sample = speech.share(speech.utterances, self.minutes)
         examples = []
         for utterance, aligned in zip(sample, align_each(aligner, features, sample), strict=True):
-            frames = features.of(utterance)
+            frames = features.of(utterance.id)
             if len(aligned) and len(frames):
                 labels = frame_labels(aligned, frames.times_s, self.topology)
                 examples.append((frames.values, labels))

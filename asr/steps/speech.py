@@ -3,8 +3,10 @@
 import math
 from collections import defaultdict
 from collections.abc import Hashable, Sequence
-from dataclasses import dataclass
-from typing import TypeVar
+from dataclasses import dataclass, fields, replace
+from typing import Any, TypeVar
+
+import numpy as np
 
 from asr.audio.source import Audio, AudioInfo
 from asr.corpus.model import Utterance
@@ -12,26 +14,36 @@ from asr.errors import AsrError
 from asr.frontend import Condition
 from asr.lazy import lazy
 from asr.recognizer.limits import SPEAKER_GROUP_S
-from asr.settings import Keyed
+from asr.settings import Keyed, digest_of
 from asr.steps.recordings import Recordings
 
 T = TypeVar("T")
+SHARD_S = 600.0
 
 
 @dataclass(frozen=True, eq=False)
 class Speech(Keyed):
-    """`digest` covers the utterances' audio, text and labels. The audio is read at `rate`."""
+    """A split's utterances, or a shard of them. The audio is read at `rate`.
+
+    `digests` has a hash of each utterance's audio, text and labels.
+    """
 
     split: str
     utterances: list[Utterance]
     info: dict[str, AudioInfo]
     rate: int
-    digest: str
+    digests: dict[str, str]
     recordings: Recordings
+    is_of_a_fold: bool = False
+    ready_groups: list[list[Utterance]] | None = None
+
+    @lazy
+    def _digest(self) -> str:
+        return digest_of([[self.digests[u.id] for u in group] for group in self.groups])
 
     @property
     def key(self) -> str:
-        return f"{self.split} speech {self.digest} at {self.rate} Hz"
+        return f"{self.split} speech {self._digest} at {self.rate} Hz"
 
     def duration_s(self, utterances: Sequence[Utterance]) -> float:
         return sum(self.info[utterance.id].duration_s for utterance in utterances)
@@ -39,6 +51,8 @@ class Speech(Keyed):
     @lazy
     def groups(self) -> list[list[Utterance]]:
         """Each speaker's utterances, dealt into groups of bounded length."""
+        if self.ready_groups is not None:
+            return self.ready_groups
         speakers = defaultdict(list)
         for utterance in self.utterances:
             speakers[utterance.speaker or (utterance.id,)].append(utterance)
@@ -47,6 +61,29 @@ class Speech(Keyed):
             count = int(self.duration_s(spoken) // SPEAKER_GROUP_S) + 1
             groups += [spoken[k::count] for k in range(min(count, len(spoken)))]
         return groups
+
+    @lazy
+    def shards(self) -> list["Speech"]:
+        """Runs of whole groups, of about equal length. Only the audio decides where they end."""
+        durations_s = np.array(list(map(self.duration_s, self.groups)))
+        n_shards = round(durations_s.sum() / SHARD_S)
+        if n_shards < 2 or self.ready_groups is not None:
+            return [self]
+        middles = (np.cumsum(durations_s) - durations_s / 2) / durations_s.sum()
+        runs = defaultdict(list)
+        for middle, group in zip(middles, self.groups):
+            runs[int(middle * n_shards)].append(group)
+        return list(map(self._of_groups, runs.values()))
+
+    def _of_groups(self, groups: list[list[Utterance]]) -> "Speech":
+        utterances = sorted((u for group in groups for u in group), key=lambda u: u.id)
+        info = {u.id: self.info[u.id] for u in utterances}
+        digests = {u.id: self.digests[u.id] for u in utterances}
+        return replace(self, utterances=utterances, info=info, digests=digests, ready_groups=groups)
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A launcher's job that is given a shard has no need of the others."""
+        return {field.name: getattr(self, field.name) for field in fields(self)}
 
     def share(self, items: Sequence[T], minutes: float) -> list[T]:
         """Of all its utterances or groups, evenly spaced ones that last about `minutes` at most."""

@@ -1,6 +1,6 @@
 """Choosing the prior scale, word penalty and language model weight on dev data."""
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
@@ -8,27 +8,36 @@ from typing import Any, Self
 
 import numpy as np
 
-from asr.acoustic import Combination
 from asr.cache import Step, StepResults
 from asr.files import read_json, write_json
 from asr.frontend import FrontEnd
-from asr.parallel import run_all, side_by_side
+from asr.lazy import lazy
+from asr.parallel import run_all
 from asr.recognizer import Heard, Recognizer
-from asr.steps.dev_errors import DevSet
+from asr.steps.dev_errors import DevSet, LatticeErrors, best_by_rescoring
 from asr.steps.ensemble import Ensemble
-from asr.steps.grid import Grid
+from asr.steps.grid import Grid, Point
 from asr.steps.language_model import FlatLoop
+from asr.steps.rule_weights import LearnWeights
 from asr.steps.speech import evenly
 from asr.steps.texts import Folding, Texts
 
 _SMALL_LOOP_WORDS = 1000
-_WEIGHT_UTTERANCES = 100  # weights are learned on every few frames of so many dev utterances
-_WEIGHT_FRAME_STEP = 4
+SHARD_FRAMES = 15_000
+
+
+class _NotYetSearched(Exception):
+    def __init__(self, steps: Sequence[LatticeErrors]) -> None:
+        self.steps = steps
 
 
 @dataclass(frozen=True, eq=False)
 class Tune(Step[dict[str, Any]]):
-    """Tuned in the training condition, before any stage that acts only when recognising."""
+    """Tuned in the training condition, before any stage that acts only when recognising.
+
+    A small word loop is simply decoded at each point that is tried. Any other search makes lattices
+    in shards, which are steps of their own.
+    """
 
     kind = "tuning"
 
@@ -41,17 +50,29 @@ class Tune(Step[dict[str, Any]]):
 
     def shares_work_by(self) -> Hashable:
         limits = self.max_utterances, self.max_frames
-        return self.ensemble.dev.key, self.references.key, limits, self._has_choice
+        return self.ensemble.dev.key, self.references.key, limits, self._is_decoded
+
+    def further_inputs(self, cache: StepResults) -> Sequence[Step[Any]]:
+        """The lattices that the descent needs next, given those that it has."""
+        if self._weights and not cache.has(self._weights):
+            return [self._weights]
+        try:
+            if self._has_choice and not self._is_decoded:
+                self._best_by_rescoring(cache)
+        except _NotYetSearched as lack:
+            return lack.steps
+        return []
 
     @classmethod
     def build_together(cls, folders: Mapping[Self, Path], cache: StepResults) -> None:
         """They hear the same frames, so each expert's posteriors are computed once."""
-        dev = next(iter(folders))._dev_frames(cache)
+        first = next(iter(folders))
+        dev = first.ensemble.heard(first._utterances(cache), cache) if first._is_decoded else {}
         jobs = [partial(step._build, folder, cache, dev) for step, folder in folders.items()]
         run_all(jobs, "tuning")
 
     def build(self, folder: Path, cache: StepResults) -> None:
-        self._build(folder, cache, self._dev_frames(cache))
+        self.build_together({self: folder}, cache)
 
     def load(self, folder: Path) -> dict[str, Any]:
         return read_json(folder / "value.json")
@@ -63,47 +84,66 @@ class Tune(Step[dict[str, Any]]):
     def _has_choice(self) -> bool:
         return max(self.grid.shape) > 1
 
-    def _dev_frames(self, cache: StepResults) -> dict[str, Heard]:
-        if not self._has_choice:
-            return {}
+    @property
+    def _is_decoded(self) -> bool:
+        lm = self.ensemble.graph.lm
+        is_small = isinstance(lm, FlatLoop) and len(lm.vocabulary.words) <= _SMALL_LOOP_WORDS
+        return self._has_choice and is_small
+
+    @lazy
+    def _weights(self) -> LearnWeights | None:
+        is_learned = self.ensemble.combination.learn_weights
+        return LearnWeights(self.ensemble, self.max_frames) if is_learned else None
+
+    def _weighted(self, cache: StepResults) -> Ensemble:
+        if self._weights is None:
+            return self.ensemble
+        weights = tuple(cache.get(self._weights))
+        combination = replace(self.ensemble.combination, weights=weights, learn_weights=False)
+        return replace(self.ensemble, combination=combination)
+
+    def _utterances(self, cache: StepResults) -> dict[str, int]:
+        """The dev utterances to tune on, with their numbers of frames."""
         features = cache.get(self.ensemble.dev.features)
         items = [item for item, key in enumerate(features.ids) if key in self.references.by_id]
         count = min(self.max_utterances, len(items))
         while count > 1 and features.lengths[evenly(items, count)].sum() > self.max_frames:
             count -= 1
-        return {features.ids[item]: Heard(features.frames(item)) for item in evenly(items, count)}
+        return {features.ids[item]: int(features.lengths[item]) for item in evenly(items, count)}
 
     def _build(self, folder: Path, cache: StepResults, dev: dict[str, Heard]) -> None:
-        recognizer = self.ensemble.recognizer(cache, self.ensemble.dev.features.front_end)
-        if recognizer.combination.learn_weights:
-            recognizer = replace(recognizer, combination=self._learn_weights(recognizer, cache))
-        values: dict[str, Any] = self._best_values(recognizer, dev)
-        if recognizer.combination.weights:
-            values["weights"] = recognizer.combination.weights
+        ensemble = self._weighted(cache)
+        point = self.grid.middle
+        if self._is_decoded:
+            dev_set = DevSet.of(ensemble, dev, self.references, self.folding, cache)
+            point = dev_set.best_by_decoding(self.grid)
+        elif self._has_choice:
+            point = self._best_by_rescoring(cache)
+        values: dict[str, Any] = self.grid.at(point)
+        if ensemble.combination.weights:
+            values["weights"] = ensemble.combination.weights
         write_json(folder / "value.json", values)
 
-    def _learn_weights(self, recognizer: Recognizer, cache: StepResults) -> Combination:
-        examples = evenly(self.ensemble.dev.examples(cache), _WEIGHT_UTTERANCES)
-        n_frames = sum(len(labels) for _, labels in examples)
-        step = max(_WEIGHT_FRAME_STEP, _WEIGHT_FRAME_STEP * n_frames // self.max_frames)
-        log_posteriors = [
-            np.concatenate([expert(values)[::step].copy() for values, _ in examples])
-            for expert in recognizer.experts.values()
-        ]
-        labels = np.concatenate([labels[::step] for _, labels in examples])
-        return recognizer.combination.with_learned_weights(np.stack(log_posteriors), labels)
+    def _best_by_rescoring(self, cache: StepResults) -> Point:
+        ensemble = self._weighted(cache)
+        shards = self._shards_of_references(cache)
 
-    def _best_values(self, recognizer: Recognizer, dev: dict[str, Heard]) -> dict[str, float]:
-        if not self._has_choice:
-            return self.grid.at(self.grid.middle)
-        references = {key: self.references.by_id[key] for key in dev}
-        spoken = [key for key, heard in dev.items() if len(heard.frames)]
-        combined = side_by_side(lambda key: recognizer.log_posteriors(dev[key]), spoken)
-        dev_set = DevSet(recognizer, dict(zip(spoken, combined)), references, self.folding)
-        lm = self.ensemble.graph.lm
-        if isinstance(lm, FlatLoop) and len(lm.vocabulary.words) <= _SMALL_LOOP_WORDS:
-            return self.grid.at(dev_set.best_by_decoding(self.grid))
-        return self.grid.at(dev_set.best_by_rescoring(self.grid))
+        def errors(searches: Sequence[Point]) -> list[np.ndarray]:
+            steps = [
+                [LatticeErrors(ensemble, self.grid, point, each, self.folding) for each in shards]
+                for point in searches
+            ]
+            if missing := [step for search in steps for step in search if not cache.has(step)]:
+                raise _NotYetSearched(missing)
+            return [np.sum([cache.get(step) for step in search], axis=0) for search in steps]
+
+        return best_by_rescoring(self.grid, errors)
+
+    def _shards_of_references(self, cache: StepResults) -> list[Texts]:
+        n_frames = self._utterances(cache)
+        n_shards = min(max(round(sum(n_frames.values()) / SHARD_FRAMES), 1), len(n_frames))
+        dealt = (list(n_frames)[k::n_shards] for k in range(n_shards))
+        return [Texts({key: self.references.by_id[key] for key in keys}) for keys in dealt]
 
 
 def _with_values(recognizer: Recognizer, values: dict[str, Any]) -> Recognizer:

@@ -111,7 +111,7 @@ def test_mmis_sums_are_those_of_brute_force(seed, held):
     pairs = list(zip(sequence, np.roll(sequence, -1)))
     labels = text[:5]
     logits = rng.normal(size=(5, 6)).astype(np.float32)
-    right, every = mmi.occupancies(logits, labels)
+    numerator, denominator = mmi.occupancies(logits, labels)
     scores = logits - mmi.log_priors
     scores -= scores.max(axis=1, keepdims=True)
 
@@ -144,8 +144,8 @@ def test_mmis_sums_are_those_of_brute_force(seed, held):
                 yield weight, tuple(moved[k] for k in current)
 
     expected, log_total = by_brute_force(any_paths(), scores)
-    np.testing.assert_allclose(every.posteriors, expected, atol=1e-4)
-    assert every.log_total == pytest.approx(log_total, abs=1e-3)
+    np.testing.assert_allclose(denominator.posteriors, expected, atol=1e-4)
+    assert denominator.log_total == pytest.approx(log_total, abs=1e-3)
 
     units = labels[entered(labels, held)]
     paths = []
@@ -154,5 +154,5 @@ def test_mmis_sums_are_those_of_brute_force(seed, held):
         outputs = np.where(np.array(starts) == range(5), units[place], held[units[place]])
         paths.append((weight, outputs))
     expected, log_total = by_brute_force(paths, scores)
-    np.testing.assert_allclose(right.posteriors, expected, atol=1e-4)
-    assert right.log_total == pytest.approx(log_total, abs=1e-3)
+    np.testing.assert_allclose(numerator.posteriors, expected, atol=1e-4)
+    assert numerator.log_total == pytest.approx(log_total, abs=1e-3)

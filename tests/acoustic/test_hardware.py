@@ -21,6 +21,7 @@ def test_bf16_is_chosen_only_where_the_named_device_has_it(monkeypatch, device, 
         return including_emulation or current[-1] == "cuda:1"
 
     monkeypatch.setattr(torch.cuda, "is_available", lambda: True)
+    monkeypatch.setattr(torch.cuda, "device_count", lambda: 2)
     monkeypatch.setattr(torch.cuda, "device", selected)
     monkeypatch.setattr(torch.cuda, "is_bf16_supported", is_bf16_supported)
     assert Hardware(device, "auto").resolved() == Hardware(device, precision)

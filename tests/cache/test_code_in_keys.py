@@ -40,6 +40,15 @@ STEPS = {
         ("asr.reproduction.claims", "MARGIN_PERCENT = 10", "MARGIN_PERCENT = 5", set()),
         ("asr.acoustic.optimizer", "AdamW; or Muon", "Either AdamW or Muon", set()),
         ("asr.acoustic.optimizer", "class Optimizer:", "# Why.\n\nclass Optimizer :", set()),
+        ("asr.acoustic.training", "diverged. Lower", "diverged: lower", set()),
+        ("asr.acoustic.training", "resumes at update", "goes on from update", set()),
+        ("asr.acoustic.training", 'f"training {name}", updates', 'f"{name}", updates', set()),
+        ("asr.acoustic.training", "of dev frames right", "right", set()),
+        ("asr.acoustic.hardware", "torch finds no CUDA device", "there is no GPU", set()),
+        ("asr.audio.stream", "its last page is missing", "it lacks its last page", set()),
+        ("asr.audio.levels", "it is nearly silent", "it is very quiet", set()),
+        ("asr.steps.seed_aligner", "can be aligned.", "aligns.", set()),
+        ("asr.acoustic.training", "not math.isfinite", "math.isnan", set(STEPS) - {"features"}),
         ("asr.steps.grid", "Point = ", "np.seterr(all='raise')\nPoint = ", {"decoding", "worst"}),
     ],
 )
@@ -79,9 +88,9 @@ def test_every_function_that_a_step_calls_is_in_its_key(tmp_path, speech):
         names = {Name(module, name.partition(".")[0]) for module, name in called}
         bookkeeping = (*_WITHOUT_EFFECT, "asr.settings", "asr.files")
         ours = {n for n in names if n.module in OURS and not n.module.startswith(bookkeeping)}
-        assert {n for n in ours if n.name.isidentifier() and n.name != "__create_fn__"} <= done[
-            step.key
-        ]
+        only_wording = "_summary", "__create_fn__"
+        working = {n for n in ours if n.name.isidentifier() and n.name not in only_wording}
+        assert working <= done[step.key]
         return done[step.key]
 
     with using_threads(1):
@@ -143,6 +152,56 @@ def test_an_edit_to_a_module_that_a_users_module_imports_is_noticed(tmp_path, ow
         own_modules(gain_helper=f"def amount(): return {amount}", gain_stage=use)
         digests.append(code_digest(__import__("gain_stage").Gain))
     assert digests[0] == digests[2] != digests[1]
+
+
+@pytest.mark.parametrize(
+    "use",
+    [
+        "from gain_tools import helper\n  return helper.amount()",
+        "from gain_tools.helper import amount\n  return amount()",
+        "import gain_tools.helper as helper\n  return helper.amount()",
+        "from gain_tools import amount\n  return amount()",
+        "import importlib, gain_tools\n  importlib.import_module('gain_tools.helper').amount()",
+    ],
+)
+@pytest.mark.parametrize("is_in_a_cell", [False, True], ids=["module", "cell"])
+def test_an_edit_to_a_helper_that_a_function_imports_from_a_package_is_noticed(
+    tmp_path, own_modules, use, is_in_a_cell
+):
+    source = f"class Gain:\n def f(self):\n  {use}"
+    write(tmp_path / "gain_tools/__init__.py", "from .helper import amount")
+    digests = []
+    for amount in (1, 22, 1):
+        write(tmp_path / "gain_tools/helper.py", f"def amount(): return {amount}")
+        own_modules(gain_stage=source)
+        digests.append(cell(source) if is_in_a_cell else code_digest(__import__("gain_stage").Gain))
+    assert digests[0] == digests[2] != digests[1]
+
+
+def test_rewording_a_users_messages_changes_no_key(own_modules):
+    digests = set()
+    for text in ("too loud", "far too loud"):
+        body = f"  '{text}'\n  print('{text}')\n  raise ValueError('{text}')"
+        own_modules(gain_stage=f"class Gain:\n def f(self):\n{body}")
+        digests.add(code_digest(__import__("gain_stage").Gain))
+    assert len(digests) == 1
+
+
+@pytest.mark.parametrize("is_installed", [True, False])
+def test_a_library_counts_by_name_wherever_it_lies(tmp_path, own_modules, is_installed):
+    """Its objects change as it is used, which must not move a key."""
+    if is_installed:
+        write(tmp_path / "gain_library-1.dist-info/METADATA", "Name: gain-library\nVersion: 1")
+        write(tmp_path / "gain_library-1.dist-info/RECORD", "gain_library.py,,")
+    digests = []
+    for amount in (1, 22):
+        library = f"class Meter:\n calls = []\n amount = {amount}"
+        own_modules(gain_library=library, gain_stage="import gain_library\nclass Gain: ...")
+        before = code_digest(__import__("gain_stage").Gain)
+        sys.modules["gain_library"].Meter.calls.append(object())
+        assert code_digest(sys.modules["gain_stage"].Gain) == before
+        digests.append(before)
+    assert (digests[0] == digests[1]) == is_installed
 
 
 def test_a_users_module_that_is_edited_must_be_reloaded(tmp_path, own_modules):

@@ -29,11 +29,11 @@ def test_copies_of_an_expert_differ_only_in_their_seeds():
 
 def test_the_best_expert_is_chosen_on_dev_speech_in_the_condition(tiny_run):
     system = wired("experiment=tiny")
-    trial = FoldTrial(Setup("best", output=BEST_EXPERT), ["white@0"], system)
+    trial = FoldTrial(Setup("best", output=BEST_EXPERT), ["white@0"], {"": system})
     noisy = Condition.parse("white@0")
     hyps = system.hypotheses(list(system.training.subsets), noisy, "dev")
     rates = {name: score(system.references("dev"), found).rate for name, found in hyps.items()}
-    chosen = trial.output("white@0")
+    chosen = trial.chosen("white@0").output
     assert rates[chosen] == min(rates.values()) < max(rates.values())
     assert trial.tested("white@0").hyps == system.hypotheses([chosen], noisy, "test")[chosen]
 
@@ -48,14 +48,14 @@ def test_the_best_expert_is_trained_apart_from_the_product_of_all(tiny_run, monk
         return {name: refs if name == winners[condition.name] else nothing for name in names}
 
     def trial(output):
-        return FoldTrial(Setup("any", output=output), conditions, system)
+        return FoldTrial(Setup("any", output=output), conditions, {"": system})
 
     monkeypatch.setattr(system, "hypotheses", only_the_winner_is_right)
     conditions = list(winners)
     best = trial(BEST_EXPERT)
     assert best.trained("clean") != best.trained("white@0")
     for condition, winner in winners.items():
-        assert best.output(condition) == winner
+        assert best.chosen(condition).output == winner
         assert best.trained(condition) == trial(winner).trained(condition)
         assert best.trained(condition) < trial("fc-product").trained(condition)
 

@@ -22,7 +22,8 @@ ALIGNER = {"aligner"} | ALIGNMENT
 SETTINGS = {
     "threads=7 overwrite=true export.format=ark export.what=posteriors": set(),
     "conditions=[white@3] seeds=2 export.splits=[dev] cache_dir=elsewhere": set(),
-    "hmm.min_frames=3 device=cpu encoding=cp1252": set(),
+    "hmm.min_frames=3 encoding=cp1252 launch.max_jobs=3 launch.cpu_jobs={{}}": set(),
+    "device=cuda": EXPERT,
     "folds=2 fold=1": ALIGNER | FEATURES | {"lm"},
     "train_minutes=0.5": ALIGNER | FEATURES | {"lm"},
     "streams.copies=2": EXPERT,

@@ -1,11 +1,13 @@
 from dataclasses import replace
+from functools import cache
 
+import numpy as np
 from helpers import SMALL, results, wired
 
 from asr.cache import Cache
 from asr.hmm import Decoder
 from asr.recognizer import Heard
-from asr.steps.dev_errors import DevSet
+from asr.steps.dev_errors import DevSet, best_by_rescoring
 from asr.steps.grid import Grid
 from asr.steps.texts import Folding
 
@@ -26,7 +28,8 @@ def test_rescoring_finds_what_decoding_finds_in_far_fewer_searches(speech, monke
     lattices = counting(monkeypatch, Decoder, "lattice")
     exact = dev.best_by_decoding(grid)
     assert exact != grid.middle
-    assert dev.best_by_rescoring(grid) == exact
+    errors = cache(lambda search: np.array(dev.rescored_errors(grid, search)))
+    assert best_by_rescoring(grid, lambda searches: list(map(errors, searches))) == exact
     assert len(lattices) <= 3 * len(heard) <= len(decodes) / 3
 
 

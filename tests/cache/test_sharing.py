@@ -1,0 +1,63 @@
+"""Several processes on one cache divide its steps, and never wait for each other in a ring."""
+
+import logging
+import threading
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+
+import pytest
+
+from asr.cache import Cache, JsonStep
+from asr.cache.entry import Entry
+
+BUILT = {}
+
+
+@dataclass(frozen=True, eq=False)
+class Number(JsonStep):
+    kind = "number"
+
+    value: int
+    is_shared: bool = False
+
+    def shares_work_by(self):
+        return "all" if self.is_shared else None
+
+    def compute(self, cache):
+        BUILT[self.key].set()
+        return self.value
+
+
+def numbers(is_shared):
+    steps = [Number(value, is_shared) for value in range(3)]
+    BUILT.update({step.key: threading.Event() for step in steps})
+    return steps
+
+
+class _Said(logging.Handler):
+    def __init__(self):
+        super().__init__()
+        self.waiting = threading.Event()
+
+    def emit(self, record):
+        if "waiting for number/" in record.getMessage():
+            self.waiting.set()
+
+
+@pytest.mark.parametrize("is_shared", [False, True], ids=["apart", "built together"])
+@pytest.mark.parametrize("locked", range(3))
+def test_the_other_steps_are_built_and_let_go_before_a_wait_that_is_told(
+    locked, is_shared, tmp_path, monkeypatch, caplog
+):
+    steps = numbers(is_shared)
+    said = _Said()
+    caplog.set_level(logging.INFO, "asr")
+    monkeypatch.setattr(logging.getLogger("asr.cache.cache"), "handlers", [said])
+    with ThreadPoolExecutor(1) as pool:
+        with Entry(tmp_path / steps[locked].key).locked():
+            asked = pool.submit(Cache(tmp_path).get, steps)
+            assert said.waiting.wait(20)
+            for step in steps:
+                with Entry(tmp_path / step.key).locked(wait=False) as is_free:
+                    assert is_free == BUILT[step.key].is_set() == (step is not steps[locked])
+        assert asked.result(20) == [0, 1, 2]
