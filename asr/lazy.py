@@ -11,6 +11,8 @@ T = TypeVar("T")
 
 
 class lazy(Generic[T]):
+    """A property that is computed when it is first used."""
+
     def __init__(self, compute: Callable[[Any], T]) -> None:
         self._compute, self.__doc__ = compute, compute.__doc__
 

@@ -111,7 +111,10 @@ def finder_of_names(module: str) -> Callable[[str], Any]:
 
 
 class _Forwarder(MetaPathFinder, Loader):
-    """Importing an old name gives the very module that has the new one."""
+    """The import hook for modules that have moved.
+
+    Importing an old name gives the very module that has the new one.
+    """
 
     def find_spec(self, name: str, *_: Any, **__: Any) -> ModuleSpec | None:
         is_moved = name.startswith("asr.") and present_name(name) != name

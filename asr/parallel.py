@@ -53,6 +53,8 @@ class _Cores:
 
 
 class _ThreadState(threading.local):
+    """What each thread knows of the maps that it works within."""
+
     # A flag for each map that this thread is working within, set when its caller is interrupted.
     interruptions: tuple[threading.Event, ...] = ()
 
@@ -136,6 +138,8 @@ def _with_progress(
 
 
 class _Map(Generic[T, R]):
+    """One function that is being applied to many items, by the caller and its helpers."""
+
     def __init__(self, work: Callable[[T], R], items: Sequence[T], most_waiting: int) -> None:
         self._work = work
         self._items = items

@@ -64,7 +64,7 @@ def shows_bars() -> bool:
 
 
 class Meter:
-    """Call it with each amount of work done."""
+    """The progress of one piece of work. Call it with each amount of work done."""
 
     def __init__(self, countdown: Countdown, move_bar: Callable[[float], None] | None) -> None:
         self._countdown = countdown

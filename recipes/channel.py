@@ -127,7 +127,10 @@ def _in_part(part: str, streams: tuple[str, ...], task: Task) -> Setup:
 
 
 class _Experiments:
-    """In one set-up. A method is a `Setup` of its own overrides, which `cell` puts to a task."""
+    """The paper's experiments.
+
+    In one set-up. A method is a `Setup` of its own overrides, which `cell` puts to a task.
+    """
 
     def __init__(self, arm: Arm, alphas: Sequence[float], microphone: str | None) -> None:
         self.arm = arm
@@ -269,7 +272,9 @@ def _published_claims(each: _Experiments) -> Iterator[Claim]:
 
 @dataclass(frozen=True)
 class Channel(Paper):
-    """`microphone` is an impulse response file, or the name of one in microphones/.
+    """The recipe for the channel equalisation paper.
+
+    `microphone` is an impulse response file, or the name of one in microphones/.
 
     Unset, it is the first one there, if any. The paper's best `alphas` are -0.9, 1.6 and 3.4.
     """

@@ -167,7 +167,10 @@ def _clean_plan() -> Plan:
 
 @dataclass(frozen=True)
 class Multistream(Paper):
-    """`clean_only` keeps just the hybrid's seven experts and two rules, for a large corpus."""
+    """The recipe for the multi-stream paper.
+
+    `clean_only` keeps just the hybrid's seven experts and two rules, for a large corpus.
+    """
 
     clean_only: bool = False
 

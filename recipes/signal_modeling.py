@@ -116,7 +116,10 @@ def _on_words(arm: Arm) -> Plan:
 
 @dataclass(frozen=True)
 class SignalModeling(Paper):
-    """Without `vowels`, only the hybrid's recogniser is run."""
+    """The recipe for the signal modelling paper.
+
+    Without `vowels`, only the hybrid's recogniser is run.
+    """
 
     vowels: bool = True
 

@@ -66,6 +66,8 @@ SPREAD_2 = {"base": (21.26, 4.05), "base+shifted": (19.85, 0.81)}
 
 
 class _Systems:
+    """The paper's systems in one set-up."""
+
     def __init__(self, arm: Arm, config: Config) -> None:
         self.shifts = arm.heard(*SHIFTS)
         (self.clean,) = arm.heard("clean")
@@ -146,6 +148,8 @@ def _claims_on_causes(systems: _Systems) -> Iterator[Claim]:
 
 @dataclass(frozen=True)
 class ShiftInvariance(Paper):
+    """The recipe for the time shift paper."""
+
     factors: ClassVar[tuple[Factor, ...]] = FACTORS
 
     def main(self, arm: Arm, config: Config) -> Plan:

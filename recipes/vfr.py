@@ -77,6 +77,8 @@ def _window_before_selection(config: Config) -> tuple[str, ...]:
 
 
 class _Systems:
+    """The paper's systems in one set-up."""
+
     def __init__(self, arm: Arm, config: Config, window_before_selection: bool) -> None:
         self.arm = arm
         self._config = config
@@ -230,7 +232,10 @@ def _studies(systems: _Systems) -> Iterator[Study]:
 
 @dataclass(frozen=True)
 class Vfr(Paper):
-    """With `window_before_selection`, an MLP reads frames at fixed times, and not kept ones."""
+    """The recipe for the variable frame rate paper.
+
+    With `window_before_selection`, an MLP reads frames at fixed times, and not kept ones.
+    """
 
     window_before_selection: bool = True
 

@@ -78,7 +78,10 @@ class LinearInput:
 
 
 class _AffineMap:
-    """Only the first block of a short frame, its statics, gets the offset."""
+    """The transform that is learned, with its optimiser's state.
+
+    Only the first block of a short frame, its statics, gets the offset.
+    """
 
     def __init__(self, values: torch.Tensor, width: int, stacked: int) -> None:
         self._short_frame = values.shape[1] // stacked

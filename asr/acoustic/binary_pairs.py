@@ -51,7 +51,10 @@ def _log_odds(frames: torch.Tensor, layers: list[torch.Tensor]) -> torch.Tensor:
 
 @dataclass(frozen=True)
 class BinaryPairs:
-    """Each network has one layer of `hidden` sigmoid units. It suits tens of classes, not more."""
+    """A classifier with one small network for each pair of classes.
+
+    Each network has one layer of `hidden` sigmoid units. It suits tens of classes, not more.
+    """
 
     hidden: Count = 10
     updates: Count = 400

@@ -17,7 +17,10 @@ EVERY_S = 60.0
 
 
 class Checkpoint:
-    """A state is plain data, with arrays anywhere in it. With no `path`, nothing is kept."""
+    """The file in which a training run keeps its state.
+
+    A state is plain data, with arrays anywhere in it. With no `path`, nothing is kept.
+    """
 
     def __init__(self, path: Path | None = None) -> None:
         self._path = path

@@ -14,13 +14,18 @@ from asr.acoustic.protocols import Examples, labels_of
 
 
 class _Pass(NamedTuple):
+    """The order of the utterances and chunks in one pass over the data."""
+
     utterances: np.ndarray  # in the order in which they are laid out
     ends: np.ndarray  # the frame after each one's last
     chunk_starts: np.ndarray  # shuffled
 
 
 class Chunks:
-    """`held[output]` labels the next frame while a path stays put; each row is `stacked` frames."""
+    """An endless series of training chunks, each `length` frames long.
+
+    `held[output]` labels the next frame while a path stays put; each row is `stacked` frames.
+    """
 
     def __init__(
         self,

@@ -18,7 +18,9 @@ Rule = Literal["product", "sum", "inverse_entropy"]
 
 @dataclass(frozen=True)
 class Streams:
-    """`full`: an expert on every non-empty subset of the streams. `single`: one on all of them.
+    """The choice of the stream subsets that each get an expert.
+
+    `full`: an expert on every non-empty subset of the streams. `single`: one on all of them.
     `with_first`: the subsets that hold the first stream, each other one alone and all together.
 
     `experts` names the subsets instead, as in `[raw-d, raw-d-dd]`.
@@ -51,7 +53,9 @@ class Streams:
 
 @dataclass(frozen=True)
 class Combination:
-    """`weights` has one number an expert and is scaled to sum to 1; left empty, all are equal.
+    """A rule that combines the experts' posteriors.
+
+    `weights` has one number an expert and is scaled to sum to 1; left empty, all are equal.
 
     With `learn_weights` they are fitted on dev frames. `prior_scale` is tuned on dev unless set.
     For a rule of your own, subclass this and override `__call__`.

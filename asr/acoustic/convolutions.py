@@ -12,7 +12,7 @@ from asr.errors import AsrError
 
 
 class BandConvolutions(nn.Module):
-    """From [batch, T, maps * bands] to [batch, T, width].
+    """Convolutional layers that map [batch, T, maps * bands] to [batch, T, width].
 
     Each stream, and each of a row's stacked frames, is one input map.
     """

@@ -97,6 +97,10 @@ class Expert:
         """From standardised windows [N, context, columns]; gradients pass to them."""
         return forward(windows.flatten(1).to(self.hardware.dtype), self._tensors).float()
 
+    def _recognising_logits(self, windows: torch.Tensor) -> torch.Tensor:
+        """Where no gradient is needed, so that a subclass may compute them more cheaply."""
+        return self.logits(windows)
+
     def chunk_logits(self, frames: torch.Tensor) -> torch.Tensor:
         windows = self._slid_along(frames)
         return self.logits(windows.flatten(0, 1)).unflatten(0, windows.shape[:2])
@@ -127,7 +131,7 @@ class Expert:
                 block = result[first : first + _MAX_ROWS]
                 rows = torch.from_numpy(self.windows(first + np.arange(len(block)), count).ravel())
                 windows = x.index_select(0, rows.to(x.device)).view(len(block), -1)
-                block[:] = self.logits(windows).log_softmax(1).cpu().numpy()
+                block[:] = self._recognising_logits(windows).log_softmax(1).cpu().numpy()
         return result[:count]
 
 

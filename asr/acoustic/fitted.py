@@ -18,7 +18,10 @@ _MODEL = "model."
 
 @dataclass(frozen=True, eq=False)
 class FittedExpert:
-    """`columns` of the features are standardised by `mean` and `scale`, and given to `model`."""
+    """An expert whose model was fitted by its own method.
+
+    `columns` of the features are standardised by `mean` and `scale`, and given to `model`.
+    """
 
     columns: np.ndarray
     mean: np.ndarray

@@ -9,7 +9,10 @@ _LEAST_COUNT = 1e-10
 
 
 class Mixture(NamedTuple):
-    """`weights` [gaussians], and `means` and `variances` [gaussians, D]."""
+    """A mixture of Gaussians with diagonal covariances.
+
+    `weights` [gaussians], and `means` and `variances` [gaussians, D].
+    """
 
     weights: np.ndarray
     means: np.ndarray

@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from typing import Any
 
 import torch
-from torch.optim.adamw import adamw
 
 from asr.acoustic.settings import TrainSettings
 
@@ -48,11 +47,11 @@ class Optimizer:
                 direction.reshape_as(parameter), alpha=rate * size
             )
             return
-        steps_done = torch.full((), float(step), device=parameter.device)
-        adamw(
+        # The kernel itself: torch's function around it takes as long again to sort its arguments.
+        torch._fused_adamw_(
             [parameter], [gradient.contiguous()], [self._means[index]], [self._squares[index]], [],
-            [steps_done], fused=True, amsgrad=False, beta1=0.9, beta2=0.999, lr=rate,
-            weight_decay=decay, eps=1e-8, maximize=False,
+            [torch.full((), step + 1.0, device=parameter.device)], lr=rate, beta1=0.9, beta2=0.999,
+            weight_decay=decay, eps=1e-8, amsgrad=False, maximize=False,
         )  # fmt: skip
 
     def _tensors(self) -> list[torch.Tensor]:

@@ -10,7 +10,10 @@ _preparers = ThreadPoolExecutor(64, "asr-batches")  # starts threads only as the
 
 
 class Prefetcher(Generic[T]):
-    """`prepare(step)` makes a batch. With `is_ahead`, the next one is made in another thread."""
+    """A source of batches that can work one update ahead.
+
+    `prepare(step)` makes a batch. With `is_ahead`, the next one is made in another thread.
+    """
 
     def __init__(self, prepare: Callable[[int], T], is_ahead: bool) -> None:
         self._prepare = prepare

@@ -10,7 +10,10 @@ from asr.acoustic.settings import TrainSettings
 
 
 class SequenceLoss:
-    """On a GPU it is computed there, a batch at a time. On the CPU, numba takes each chunk."""
+    """The MMI loss of a batch, with its share of cross-entropy.
+
+    On a GPU it is computed there, a batch at a time. On the CPU, numba takes each chunk.
+    """
 
     def __init__(self, mmi: Mmi, settings: TrainSettings, hardware: Hardware) -> None:
         self._mmi = mmi

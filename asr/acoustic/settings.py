@@ -13,7 +13,9 @@ Share = Annotated[float, Ge(0), Le(0.5)]
 
 @dataclass(frozen=True)
 class TrainSettings:
-    """A short warm-up, then a linear decay of the learning rate over `epochs`.
+    """The settings of training by gradients.
+
+    A short warm-up, then a linear decay of the learning rate over `epochs`.
 
     On a small corpus an epoch takes several passes, to reach `min_updates` in all. Training stops
     after `patience` epochs with no gain in dev frame accuracy, and the best epoch is kept.
@@ -62,7 +64,10 @@ class TrainSettings:
 
 @dataclass(frozen=True)
 class Layout:
-    """An expert's columns are `stacked` consecutive frames, each of streams `width` wide."""
+    """The arrangement of an expert's input columns.
+
+    An expert's columns are `stacked` consecutive frames, each of streams `width` wide.
+    """
 
     width: int
     stacked: int = 1

@@ -18,7 +18,9 @@ Width = Annotated[Count, Le(8192)]
 
 @dataclass(frozen=True)
 class Tdnn:
-    """One layer of `width` units for each of `dilations`. It reads three frames that far apart.
+    """The architecture of a time-delay neural network.
+
+    One layer of `width` units for each of `dilations`. It reads three frames that far apart.
 
     A `bottleneck` narrows each frame first, to afford more layers (Povey et al., 2018).
     `jitter` scales each unit by up to that share in training, alike over a whole chunk (ibid.).
@@ -53,6 +55,8 @@ class Tdnn:
 
 
 class _Layer(nn.Module):
+    """One residual layer, which reads three frames `dilation` apart."""
+
     def __init__(self, tdnn: Tdnn, dilation: int) -> None:
         super().__init__()
         self.dilation = dilation

@@ -34,6 +34,8 @@ _MAX_DEV_UTTERANCES = 300
 
 
 class Epoch(NamedTuple):
+    """One point of a learning curve."""
+
     train_loss: float
     dev_loss: float
     dev_accuracy: float

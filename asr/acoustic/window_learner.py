@@ -126,9 +126,13 @@ class WindowLearner:
             if masks:
                 inputs[k + 1].mul_(masks[k])
         logits = torch.addmm(biases[-1], inputs[-1], weights[-1].T).float()
-        with torch.enable_grad():
-            loss = self._loss(logits.requires_grad_(), batch, shard)
-        errors[-1].copy_(torch.autograd.grad(loss, logits)[0])
+        if batch.mixed or self._settings.label_smoothing:
+            with torch.enable_grad():
+                loss = self._loss(logits.requires_grad_(), batch, shard)
+            gradient = torch.autograd.grad(loss, logits)[0]
+        else:
+            loss, gradient = _cross_entropy(logits, batch.labels[shard], len(batch.labels))
+        errors[-1].copy_(gradient)
         for k in reversed(hidden):
             error = errors[k + 1] @ weights[k + 1]
             if masks:
@@ -170,3 +174,15 @@ class WindowLearner:
         self._used_state = self._drawing_state()
         for index in range(len(self._working)):
             self._refresh(index)
+
+
+def _cross_entropy(
+    logits: torch.Tensor, labels: torch.Tensor, batch_size: int
+) -> tuple[torch.Tensor, torch.Tensor]:
+    """A shard's part of the batch's loss, and its gradient, by the kernels that autograd calls."""
+    share = len(labels) / batch_size
+    log_posteriors = logits.log_softmax(1)
+    slope = -float(np.float32(share) / len(labels))
+    slopes = torch.zeros_like(logits).scatter_(1, labels[:, None], slope)
+    gradient = torch.ops.aten._log_softmax_backward_data(slopes, log_posteriors, 1, logits.dtype)
+    return share * functional.nll_loss(log_posteriors, labels), gradient

@@ -24,6 +24,8 @@ _PARTS = "network", "features", "normalize", "dynamics", "frame_rate"
 
 
 class Composer:
+    """A maker of configs from overrides, which asks Hydra only for new choices of groups."""
+
     def __init__(self, config_name: str) -> None:
         self._config_name = config_name
         self._composed: dict[tuple[str, ...], DictConfig] = {}

@@ -34,7 +34,7 @@ _ONLY_WITH_GPUS = *_ASKS_FOR_GPUS, "cpus_per_gpu", "mem_per_gpu"
 
 
 class Launching:
-    """`task` is what Hydra runs in each job."""
+    """A cache's link to a Hydra launcher. `task` is what Hydra runs in each job."""
 
     def __init__(self, job: Job, task: Callable[[DictConfig], Any]) -> None:
         self._job = job

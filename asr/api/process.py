@@ -8,6 +8,8 @@ from pathlib import Path
 
 
 class _ToStandardError(logging.Handler):
+    """A log handler that prints plain lines to standard error."""
+
     def emit(self, record: logging.LogRecord) -> None:
         lead = "warning: " if record.levelno >= logging.WARNING else ""
         # Looked up each time, since a progress bar swaps the stream to print above itself.

@@ -37,6 +37,8 @@ def as_sweep_job(job: Job, work: Callable[[Job], Run]) -> float | None:
 
 
 class SweepReport(Callback):
+    """The Hydra callback that writes a sweep's joint report."""
+
     def on_multirun_start(self, config: DictConfig, **_: Any) -> None:
         folder = Path(config.hydra.sweep.dir)
         with refusing():

@@ -21,7 +21,9 @@ _SHOWN_CHARACTERS = 300
 
 @dataclass(frozen=True)
 class Stored:
-    """`head`, and then the bytes from `start` to `end` of `holder`.
+    """The place of a recording's bytes.
+
+    `head`, and then the bytes from `start` to `end` of `holder`.
 
     `stamp` changes when a file does, so that equal objects have equal content.
     """
@@ -61,6 +63,8 @@ class Stored:
 
 
 class _Spliced(io.RawIOBase):
+    """A readable file of those bytes."""
+
     def __init__(self, stored: Stored, whole: IO[bytes]) -> None:
         self._stored = stored
         self._whole = whole

@@ -15,7 +15,10 @@ from asr.errors import AsrError
 
 @dataclass(frozen=True)
 class Foreign:
-    """`demuxer` is ffmpeg's name for the format, and `opening` matches a file's first bytes."""
+    """An audio format that libsndfile cannot decode.
+
+    `demuxer` is ffmpeg's name for the format, and `opening` matches a file's first bytes.
+    """
 
     name: str
     demuxer: str

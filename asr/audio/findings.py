@@ -22,7 +22,10 @@ _told: set[tuple[str, str]] = set()
 
 @dataclass(frozen=True)
 class Finding:
-    """`kind` completes "these recordings are ...", and `text` follows one recording's name."""
+    """One thing that was noticed in a recording.
+
+    `kind` completes "these recordings are ...", and `text` follows one recording's name.
+    """
 
     kind: str
     text: str

@@ -159,6 +159,8 @@ def with_flac_frames(stored: Stored, opening: bytes, frames: int) -> Stored:
 
 @dataclass(frozen=True)
 class OggEnd:
+    """What the last pages of an Ogg file show."""
+
     is_closed: bool
     is_another_stream: bool  # than the one that the file starts with
 

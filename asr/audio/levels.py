@@ -19,6 +19,8 @@ _MOST_UNIT_PEAK = 16
 
 
 class _Channel:
+    """The running level statistics of one channel."""
+
     def __init__(self) -> None:
         self.highest = -np.inf
         self.lowest = np.inf
@@ -62,7 +64,10 @@ class _Channel:
 
 
 class LevelMeter:
-    """Takes the channels that are used, block by block, with their mix."""
+    """A meter of a recording's levels.
+
+    Takes the channels that are used, block by block, with their mix.
+    """
 
     def __init__(self, n_channels: int) -> None:
         self._channels = [_Channel() for _ in range(n_channels)]

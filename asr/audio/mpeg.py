@@ -20,6 +20,8 @@ _SEARCHED = 8192  # bytes in which the first frame is looked for
 
 @dataclass(frozen=True)
 class _Frame:
+    """The header of one MPEG frame."""
+
     size: int
     samples: int
     rate: int
@@ -54,7 +56,10 @@ def _frame(header: bytes) -> _Frame | None:
 
 @dataclass(frozen=True)
 class Census:
-    """`recounted` is the stream behind a tag with the true count, where a tag can hold one."""
+    """A count of an MPEG stream's frames.
+
+    `recounted` is the stream behind a tag with the true count, where a tag can hold one.
+    """
 
     samples: int
     is_cut_short: bool

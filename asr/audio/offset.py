@@ -18,7 +18,10 @@ _SHORTEST_SILENCE_S = 0.02  # under a frame's length, and over that of any clipp
 
 
 class OffsetMeter:
-    """Takes a recording block by block. A window of equal samples is digital silence."""
+    """A meter of a recording's DC offset.
+
+    Takes a recording block by block. A window of equal samples is digital silence.
+    """
 
     def __init__(self, rate: int) -> None:
         self._size = round(_WINDOW_S * rate)

@@ -85,6 +85,8 @@ class Audio:
 
 @dataclass(frozen=True)
 class AudioInfo:
+    """What a recording's header says of it."""
+
     rate: int
     duration_s: float
     channels: int
@@ -166,7 +168,10 @@ class AudioSource:
 
 @dataclass(frozen=True)
 class _Recording:
-    """It is taken block by block, so a long stereo file never sits in memory at its own rate."""
+    """A recording that is being read.
+
+    It is taken block by block, so a long stereo file never sits in memory at its own rate.
+    """
 
     name: str
     blocks: Blocks

@@ -22,7 +22,10 @@ _UNKNOWN_FRAMES = 2**62
 
 
 class _Sequential(soundfile.SoundFile):
-    """soundfile seeks after every read of a seekable file, which makes an MP3 drop out."""
+    """A sound file that is only read forward.
+
+    soundfile seeks after every read of a seekable file, which makes an MP3 drop out.
+    """
 
     def seekable(self) -> bool:
         return False
@@ -171,6 +174,8 @@ def _ends_at(stored: Stored, frames: int) -> bool:
 
 @dataclass(frozen=True)
 class _Count:
+    """The number of samples that could be decoded."""
+
     frames: int
     is_broken: bool
 

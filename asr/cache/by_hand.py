@@ -20,6 +20,8 @@ __all__ = ["Cache", "CacheEntry", "Step", "default_cache_dir"]
 
 @dataclass(frozen=True)
 class Step:
+    """A cache entry with the function that builds it."""
+
     key: str
     _entry: Entry
     _description: Any
@@ -42,6 +44,8 @@ class Step:
 
 
 class Cache(_Cache):
+    """A cache that also takes such entries."""
+
     def step(self, kind: str, inputs: Any, build: Callable[[Path], None]) -> Step:
         description = {"inputs": describe(inputs, with_source=True)}
         key = f"{kind}/{digest_of(description)}"

@@ -26,7 +26,10 @@ _MOST_TOGETHER = 24  # each holds a lock file open, and none is kept until all a
 
 
 class Cache(Store):
-    """With a `launcher`, this process only plans: each wave of missing steps goes to that."""
+    """The store of steps' results, which builds those that are missing.
+
+    With a `launcher`, this process only plans: each wave of missing steps goes to that.
+    """
 
     def __init__(self, root: str | Path, launcher: Launcher | None = None) -> None:
         super().__init__(root)

@@ -24,6 +24,8 @@ _ALWAYS_READ_UP_TO = 4 << 20  # a larger file is read only if it was touched sin
 
 
 class Entry:
+    """The folder of one step's result."""
+
     def __init__(self, place: Path) -> None:
         self.place = place
         self._is_whole = False

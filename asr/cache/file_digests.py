@@ -11,7 +11,10 @@ from asr.files import file_digest, read_json, write_json
 
 
 class FileDigests:
-    """`memo` is the file that remembers them. Losing it only costs time."""
+    """A memory of files' hashes.
+
+    `memo` is the file that remembers them. Losing it only costs time.
+    """
 
     def __init__(self, memo: Path) -> None:
         self._memo = memo

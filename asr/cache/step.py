@@ -27,7 +27,9 @@ class StepResults(Protocol):
 
 
 class Step(Keyed, Generic[T_co]):
-    """Subclass it as `@dataclass(frozen=True, eq=False)`.
+    """A piece of work whose result the cache keeps.
+
+    Subclass it as `@dataclass(frozen=True, eq=False)`.
 
     The key is a hash of the fields, and of all the code that the class can reach. A field that is
     a step gives its own key, and is built first.

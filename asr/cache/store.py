@@ -24,6 +24,8 @@ def default_cache_dir() -> str:
 
 @dataclass(frozen=True)
 class CacheEntry:
+    """One entry of the cache, as `asr cache` lists it."""
+
     path: Path
     bytes: int
     idle_days: float
@@ -44,6 +46,8 @@ class CacheEntry:
 
 
 class Store:
+    """The cache's root folder."""
+
     def __init__(self, root: str | Path) -> None:
         self.root = Path(root).expanduser().resolve()
 

@@ -13,7 +13,7 @@ from asr.errors import AsrError, explain
 
 
 class Command(NamedTuple):
-    """`module` has a function of the command's name."""
+    """One subcommand of `asr`. `module` has a function of the command's name."""
 
     module: str
     job: str

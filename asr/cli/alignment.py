@@ -29,7 +29,7 @@ _LISTS = ("failed.txt", "flagged.txt", "guessed.txt")
 
 
 class _Aligned(NamedTuple):
-    """Times count from the start of the utterance."""
+    """One aligned utterance. Times count from the start of the utterance."""
 
     id: str
     duration_s: float

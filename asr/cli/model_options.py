@@ -18,7 +18,7 @@ def model_parser(command: str, description: str) -> ArgumentParser:
     parser.add_argument("--channel", type=int, help="use this channel, counted from 0, not the mix")
     parser.add_argument("--trust", action="store_true", help="import the model's own classes")
     parser.add_argument("--device", default="cpu")
-    parser.add_argument("--precision", choices=("auto", "fp32", "bf16"), default="auto")
+    parser.add_argument("--precision", choices=("auto", "fp32", "bf16", "int8"), default="auto")
     return parser
 
 

@@ -25,6 +25,8 @@ log = logging.getLogger(__name__)
 
 
 class _Scored(NamedTuple):
+    """One file of hypotheses with its score."""
+
     score: Score
     row: Row
     notes: list[str]

@@ -19,6 +19,8 @@ _DOCUMENT = re.compile(r"readme|licen[cs]e|copying|notes|lexicon|dict", re.IGNOR
 
 
 class _Kind(NamedTuple):
+    """A kind of file that was not used."""
+
     description: str
     is_warning: bool
 

@@ -21,7 +21,10 @@ Pronunciations = dict[str, list[tuple[str, ...]]]
 
 @dataclass(frozen=True)
 class Utterance:
-    """`speaker` is None when unknown; `origin` is the file and line to name in a message."""
+    """A stretch of audio with its words, and any labels that the corpus has.
+
+    `speaker` is None when unknown; `origin` is the file and line to name in a message.
+    """
 
     id: str
     audio: AudioSource

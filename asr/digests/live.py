@@ -39,6 +39,8 @@ def is_interactive(definition: Any) -> bool:
 
 
 class _Walk:
+    """One walk over all the objects that a definition uses."""
+
     def __init__(self, root: Any) -> None:
         self._home = root.__module__.partition(".")[0]  # it counts even if installed by pip
         self._seen: dict[int, Any] = {}

@@ -27,17 +27,23 @@ _DEFINITIONS = ast.FunctionDef, ast.AsyncFunctionDef, ast.ClassDef
 
 
 class Name(NamedTuple):
+    """A top-level name in a module."""
+
     module: str
     name: str
 
 
 @dataclass
 class _Definition:
+    """The code that binds a name, and the names that it uses."""
+
     text: str = ""
     uses: set[Name] = field(default_factory=set)
 
 
 class Package:
+    """The parsed source of a package, by module."""
+
     def __init__(self, sources: Mapping[str, bytes]) -> None:
         self._sources = sources
         self._definitions = cache(self._read_definitions)

@@ -23,7 +23,10 @@ _first_seen: dict[str, tuple[Any, str]] = {}  # each imported module's spec, and
 
 
 class _Source(NamedTuple):
-    """`imports` has each imported name, with its number of leading dots."""
+    """The hash and the imports of one file.
+
+    `imports` has each imported name, with its number of leading dots.
+    """
 
     digest: str
     imports: list[tuple[int, str]]

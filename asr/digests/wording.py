@@ -40,6 +40,8 @@ def without_sentences(tree: ast.Module) -> ast.Module:
 
 
 class _Sentences(ast.NodeTransformer):
+    """A pass over a function that blanks its messages."""
+
     def visit_Compare(self, node: ast.Compare) -> ast.expr:
         return node  # a text that is looked for decides something
 

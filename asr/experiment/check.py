@@ -21,6 +21,8 @@ from asr.steps.texts import Texts
 
 @dataclass(frozen=True)
 class Checked:
+    """What a check found: the problems that stop a run, and the notes that do not."""
+
     problems: list[str]
     notes: list[str]
 

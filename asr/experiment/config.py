@@ -41,7 +41,9 @@ from asr.text.words import Case
 
 @dataclass(frozen=True)
 class LmSettings:
-    """An ARPA file, or with `order` an n-gram of the training text.
+    """The choice of the language model.
+
+    An ARPA file, or with `order` an n-gram of the training text.
 
     With neither it is the corpus's own, if it has one; else a flat loop, unless one is `required`.
     """
@@ -70,6 +72,8 @@ class AlignSettings:
 
 @dataclass(frozen=True)
 class DecoderSettings(SearchSettings):
+    """The settings of the search, with a word penalty that is tuned unless it is set."""
+
     word_penalty: float | None = None
 
     @property
@@ -126,6 +130,8 @@ class LaunchSettings:
 
 @dataclass(frozen=True)
 class Config:
+    """All the settings of a run."""
+
     corpus: Any = None
     sample_rate: SampleRate | None = None
     encoding: str | None = None

@@ -15,6 +15,8 @@ _SEEDS_BETWEEN_COPIES = 1000
 
 
 class ExpertPlan(NamedTuple):
+    """What one expert reads, and how it is trained."""
+
     columns: list[int]
     network: MlpSettings | Network | Estimator
     settings: TrainSettings
@@ -22,7 +24,10 @@ class ExpertPlan(NamedTuple):
 
 
 class Experts:
-    """`sample` is some utterance's features. `notes` say what they do not suit."""
+    """The plans of a config's experts.
+
+    `sample` is some utterance's features. `notes` say what they do not suit.
+    """
 
     def __init__(self, config: Config, sample: Frames) -> None:
         self._config = config

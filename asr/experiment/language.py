@@ -19,7 +19,10 @@ _NEVER_HYPOTHESISED = {"<unk>", START, END}
 
 
 class Language:
-    """Over words, or over `phones` if those are given. `own_lm` is the corpus's ARPA file."""
+    """A system's vocabulary and language model.
+
+    Over words, or over `phones` if those are given. `own_lm` is the corpus's ARPA file.
+    """
 
     def __init__(
         self,

@@ -36,7 +36,10 @@ _PACKAGES = ("hybrid-asr", "torch", "numpy", "scipy", "numba", "soundfile", "sox
 
 @dataclass
 class Outcome:
-    """`transcripts` maps a path within the run's folder to what belongs there."""
+    """All that a run or recipe writes to its folder.
+
+    `transcripts` maps a path within the run's folder to what belongs there.
+    """
 
     results: Results
     exhibits: Exhibits = field(default_factory=Exhibits)

@@ -10,6 +10,8 @@ from asr.scoring.tested import Tested
 
 
 class Replicate:
+    """The systems of one seed, whose folds are scored together."""
+
     def __init__(self, workspace: Workspace, config: Config) -> None:
         self.seed = config.seed
         self.systems = [System(workspace, each) for each in config.for_each_fold()]

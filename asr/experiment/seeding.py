@@ -17,6 +17,8 @@ from asr.text.segments import SILENCE, Segment
 
 
 class Seeding:
+    """The steps of a config's first alignment."""
+
     def __init__(self, workspace: Workspace, config: Config) -> None:
         self._config = config
         self._cache = workspace.cache

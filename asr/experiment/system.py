@@ -31,11 +31,15 @@ UNADAPTED = "-unadapted"
 
 
 class Output(NamedTuple):
+    """One recogniser of a system: some experts, and the rule that combines them."""
+
     experts: list[str]
     combination: Combination
 
 
 class System:
+    """The steps that tune and test one config's recognisers, for one seed and fold."""
+
     def __init__(self, workspace: Workspace, config: Config) -> None:
         self.config = config
         self.cache = workspace.cache

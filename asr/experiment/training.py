@@ -32,7 +32,10 @@ _TOLERABLE_SKIPPING = 0.05  # of the training audio
 
 
 class Training:
-    """Making a step computes nothing, except that stages must be fitted to know the streams."""
+    """The steps that train one config's experts.
+
+    Making a step computes nothing, except that stages must be fitted to know the streams.
+    """
 
     def __init__(self, workspace: Workspace, config: Config) -> None:
         self.workspace = workspace

@@ -17,6 +17,8 @@ _SHOWN_PROBLEMS = 10
 
 
 class Workspace:
+    """The cache, with the corpora and lexicons that were read."""
+
     def __init__(self, cache: Cache) -> None:
         self.cache = cache
 

@@ -18,7 +18,7 @@ Speed = Annotated[float, Ge(0.5), Le(2)]
 
 @dataclass(frozen=True)
 class TimeShift:
-    """Basu et al. (1998), Method 2."""
+    """Training copies that start a few milliseconds later (Basu et al., 1998, Method 2)."""
 
     shifts_ms: tuple[Positive, ...] = (1.0, 2.0, 4.0, 5.0)
 
@@ -36,6 +36,8 @@ def at_speed(audio: Audio, factor: float) -> Audio:
 
 @dataclass(frozen=True)
 class SpeedPerturbation:
+    """Training copies that are played faster or slower (Ko et al., 2015)."""
+
     factors: tuple[Speed, ...] = (0.9, 1.1)
 
     def __call__(self, audio: Audio, rng: np.random.Generator) -> list[Audio]:

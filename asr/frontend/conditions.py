@@ -28,6 +28,8 @@ def shifted(audio: Audio, shift_ms: float) -> Audio:
 
 @dataclass(frozen=True)
 class _Distortion:
+    """One change to the audio: a noise, a channel, a gain or a shift."""
+
     name: str
     note: str = ""
     noise: Noise | None = None
@@ -48,6 +50,8 @@ class _Distortion:
 
 @dataclass(frozen=True)
 class Condition:
+    """A series of distortions, in which speech is trained or tested."""
+
     distortions: tuple[_Distortion, ...] = ()
 
     @classmethod

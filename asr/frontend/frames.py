@@ -10,7 +10,9 @@ _MAX_REACH_S = 0.05  # how far a frame speaks for, on either side, when its neig
 
 @dataclass(frozen=True, eq=False)
 class Frames:
-    """`values` [T, D], with each frame's centre time [T] and log energy [T].
+    """The features of one utterance.
+
+    `values` [T, D], with each frame's centre time [T] and log energy [T].
 
     A log energy of exactly 0 marks digital silence.
     `streams` names groups of columns; until a stage sets it, all columns are the stream `raw`.

@@ -93,7 +93,7 @@ class Fbank(ShortTimeFeatures):
 
 @dataclass(frozen=True)
 class Mfcc(Fbank):
-    """C0 or log energy, then C1 to C`order`."""
+    """Mel-frequency cepstral coefficients: C0 or log energy, then C1 to C`order`."""
 
     order: Count = 12
     lifter: Natural = 22

@@ -18,6 +18,8 @@ Remembered = dict[str, list[Any]]  # what chains of stages made of one list of r
 
 @dataclass(frozen=True)
 class FrontEnd:
+    """The stages that turn audio at `sample_rate` into features."""
+
     sample_rate: SampleRate
     stages: tuple[Any, ...]
 

@@ -32,7 +32,10 @@ def equal_loudness(hz: np.ndarray) -> np.ndarray:
 
 @dataclass(frozen=True)
 class Plp(ShortTimeFeatures):
-    """Log gain, then C1 to C`order`. `bands` left unset is about one a Bark, or 23 mel bands."""
+    """Perceptual linear prediction cepstra.
+
+    Log gain, then C1 to C`order`. `bands` left unset is about one a Bark, or 23 mel bands.
+    """
 
     hop_ms: HopMs = 12.5
     preemphasis: Annotated[float, Ge(0), Le(1)] = 0.0  # equal loudness does its work

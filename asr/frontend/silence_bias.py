@@ -15,7 +15,9 @@ _SQUARED_UNIT = {"natural": 1.0, "log10": np.log(10) ** 2}
 
 @dataclass(frozen=True)
 class SilenceBias:
-    """Add `alpha` times the gap between the model's silence and this recording's.
+    """The channel equaliser that takes its bias from silence.
+
+    Add `alpha` times the gap between the model's silence and this recording's.
 
     It acts only when recognising, so it fits on experts that were trained without it.
     The first static feature and its dynamics count as energy, and the others as cepstra.

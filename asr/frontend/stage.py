@@ -10,59 +10,78 @@ from typing import Any, Protocol, runtime_checkable
 
 @runtime_checkable
 class Fittable(Protocol):
+    """A stage that learns from the training data."""
+
     def fit(self, examples: Sequence[Any]) -> Any:
         """A copy that holds what it learned from the training data."""
 
 
 @runtime_checkable
 class HasStatistics(Protocol):
-    """`fit` learns only these fields, whatever the others are, so a sweep over those fits once."""
+    """A stage that learns only the fields named in `statistics`.
+
+    `fit` learns only these fields, whatever the others are, so a sweep over those fits once.
+    """
 
     statistics: tuple[str, ...]
 
 
 @runtime_checkable
 class SeesSpeaker(Protocol):
+    """A stage that needs all of a speaker's utterances."""
+
     def together(self, utterances: Sequence[Any]) -> Sequence[Any]:
         """Used in place of the call, on one speaker's utterances at once."""
 
 
 @runtime_checkable
 class DiffersInTraining(Protocol):
+    """A stage that acts otherwise, or not at all, in training."""
+
     def for_training(self) -> Any:
         """What stands in for it while the experts train, or None."""
 
 
 @runtime_checkable
 class HasCandidates(Protocol):
+    """A stage with several settings, among which the recogniser chooses."""
+
     def candidates(self) -> Sequence[Any]:
         """Variants of it; each utterance keeps the most confident decode."""
 
 
 @runtime_checkable
 class ChoosesByPhone(Protocol):
-    """If this is true, each phone keeps its most confident candidate instead."""
+    """A stage for which, with `by_phone`, each phone keeps its most confident candidate."""
 
     by_phone: bool
 
 
 @runtime_checkable
 class HasPlace(Protocol):
+    """A stage that says whether it runs after the dynamics."""
+
     follows_dynamics: bool
 
 
 @runtime_checkable
 class HasWindow(Protocol):
+    """Features whose window can be made longer."""
+
     window_ms: float
 
 
 @runtime_checkable
 class HasHop(Protocol):
+    """Features whose frames are evenly spaced."""
+
     hop_ms: float
 
 
 @runtime_checkable
 class HasBands(Protocol):
+    """Features that may be frequency bands."""
+
     @property
     def n_bands(self) -> int | None:
         """How many columns the features have, if they are bands in order of frequency."""
@@ -70,6 +89,8 @@ class HasBands(Protocol):
 
 @runtime_checkable
 class ReadsFiles(Protocol):
+    """A part whose result depends on files."""
+
     def sources(self) -> Sequence[Any]:
         """The paths of the files or folders that it opens. Their content is in the cache's keys."""
 

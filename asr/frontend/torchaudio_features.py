@@ -19,7 +19,9 @@ _MEL_BANDS = 40  # torchaudio's 128 would leave some bands empty at speech's win
 
 @dataclass(frozen=True)
 class TorchaudioFeatures:
-    """`transform` names a class of `torchaudio.transforms`, and `arguments` go to it.
+    """Features from one of torchaudio's transforms.
+
+    `transform` names a class of `torchaudio.transforms`, and `arguments` go to it.
 
     Spectra are given as logarithms, and cepstra as they are.
     """

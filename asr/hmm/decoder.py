@@ -31,7 +31,9 @@ _FLAT = compile_ngrams({}, [""])
 
 @dataclass(frozen=True)
 class SearchSettings:
-    """`beam` counts on top of the cost of starting a word. None turns a kind of pruning off.
+    """The grammar and the pruning of the search.
+
+    `beam` counts on top of the cost of starting a word. None turns a kind of pruning off.
 
     Of the paths that end a word at one frame, about `max_word_ends` go on, and none that is more
     than `word_beam` behind the best. A lattice keeps the paths within `lattice_beam` of the best.
@@ -49,7 +51,9 @@ class SearchSettings:
 
 
 class Decoder:
-    """`vocabulary` lists the words that can be recognised; `lm` is over those, in that order.
+    """A Viterbi decoder over a lexicon and a language model.
+
+    `vocabulary` lists the words that can be recognised; `lm` is over those, in that order.
 
     In a phone loop they are phones, and the scores are those of `self.topology`, which is then
     free of context. Given the `graph` of a like decoder, it never reads `lexicon`, which may be a

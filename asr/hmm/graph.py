@@ -36,7 +36,9 @@ class Entry(NamedTuple):
 
 
 class _Stem(NamedTuple):
-    """What entries of one tree grow from. With cross-word context it is their first phone in its
+    """The root of some entries in a prefix tree.
+
+    What entries of one tree grow from. With cross-word context it is their first phone in its
     right context, which has copies. Without, it is just the tree's junction.
     """
 
@@ -47,6 +49,8 @@ class _Stem(NamedTuple):
 
 
 class _Tree(NamedTuple):
+    """A prefix tree that leaves one junction."""
+
     source: int
     stems: list[_Stem]
     start: Kind
@@ -57,6 +61,8 @@ _PAUSE = [Entry(NO_WORD, Pronunciation((SILENCE,)))]
 
 
 class GraphBuilder:
+    """A search graph that is being put together, tree by tree."""
+
     def __init__(self, topology: Topology, junctions: int) -> None:
         self._topology = topology
         self._trees: list[_Tree] = []

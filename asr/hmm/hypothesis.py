@@ -27,6 +27,8 @@ class Unit(NamedTuple):
 
 
 class Hypothesis(NamedTuple):
+    """One path's words and silences, with its log score."""
+
     score: float
     units: list[Unit]
 

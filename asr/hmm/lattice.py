@@ -20,7 +20,9 @@ _ROUNDING = 1e-6  # the best path must survive a beam of nothing
 
 @dataclass(frozen=True, eq=False)
 class Lattice:
-    """Paths from node 0 to the last node. With no arcs, no path fitted the frames.
+    """A word lattice.
+
+    Paths from node 0 to the last node. With no arcs, no path fitted the frames.
 
     An arc says `labels[label]` over the frames `node_frames[source]:node_frames[target]`, and arcs
     are in order of their end. `acoustic` includes any penalties for skipped states. `language` is

@@ -26,7 +26,9 @@ class Kind(IntEnum):
 
 @dataclass(frozen=True, eq=False)
 class Graph:
-    """Nodes below `n_junctions` are junctions, and the rest are HMM states.
+    """A search graph of HMM states.
+
+    Nodes below `n_junctions` are junctions, and the rest are HMM states.
 
     A path starts at node 0 and ends at one of `final:n_junctions`. Node n has the arcs
     `bounds[2n]:bounds[2n + 1]` into states, each scoring one frame with its `output`, and then

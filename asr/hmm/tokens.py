@@ -55,7 +55,10 @@ class Tables(NamedTuple):
 
 
 class Pruning(NamedTuple):
-    """`word_beam` and `max_word_ends` compare the tokens at junctions with each other."""
+    """The beams and the token limits of a search.
+
+    `word_beam` and `max_word_ends` compare the tokens at junctions with each other.
+    """
 
     beam: float = np.inf
     max_active: int = 2**30
@@ -95,8 +98,10 @@ def pass_tokens(
     # Tokens compete in the pool, which `buckets` indexes; the survivors become active.
     pool = np.empty(_FIRST_ROOM, _TOKEN)
     buckets = _hash_table(pool, pool[:0])
+    enders = np.empty(_FIRST_ROOM, np.uint32)
     look_ups = _look_up_cache(lm)
     collect_at = _UNCOLLECTED_LINKS
+    best = best_end = 0.0
 
     for t in range(len(scores)):
         is_last = t == len(scores) - 1
@@ -105,7 +110,7 @@ def pass_tokens(
             collect_at = 2 * n_links + _UNCOLLECTED_LINKS
 
         # Score the frame.
-        best = _best_move(active[:n_active], graph, scores[t])
+        best = _best_move(active[:n_active], max(best, best_end), graph, scores[t])
         floor = -np.inf
         if not is_last and n_active > pruning.max_active // 8:
             floor = _likely_cutoff(active[:n_active], graph, scores[t], best, pruning)
@@ -130,7 +135,9 @@ def pass_tokens(
             )
         if n_pool > len(active):
             active = _grown(active, n_pool)
-        n_active, n_exits = _keep(pool[:n_pool], cutoff, active, graph.bounds)
+        if n_pool > len(enders):
+            enders = _grown(enders, n_pool)
+        n_active, n_enders, n_exits = _keep(pool[:n_pool], cutoff, active, graph.bounds, enders)
 
         # End words.
         if n_exits > len(pool):
@@ -140,8 +147,9 @@ def pass_tokens(
             word_ends = _grown(word_ends, n_word_ends + n_exits)
         fresh = word_ends[n_word_ends:]
         n_fresh, n_pool, best_end = _end_words(
-            active[:n_active], graph, lm, lm_weight, look_ups, cutoff, pool, buckets, fresh, n_best
-        )
+            active, enders[:n_enders], graph, lm, lm_weight, look_ups, cutoff, pool, buckets, fresh,
+            n_best,
+        )  # fmt: skip
         arrived = pool[:n_pool]
         _empty_buckets(buckets, arrived)
 
@@ -171,17 +179,21 @@ def _gain(arc: np.record, graph: Tables, frame: np.ndarray) -> float:
 
 
 @njit(cache=True, nogil=True)
-def _best_move(active: np.ndarray, graph: Tables, frame: np.ndarray) -> float:
-    """Where the best token can get to. Knowing it prunes most arcs before they make a token."""
+def _arcs_from(node: int, graph: Tables) -> tuple[np.uint32, np.uint32]:
+    first = graph.bounds[np.uint32(2 * node)]
+    end = graph.bounds[np.uint32(2 * node + 1)]
+    return np.uint32(first), np.uint32(end)
+
+
+@njit(cache=True, nogil=True)
+def _best_move(active: np.ndarray, highest: float, graph: Tables, frame: np.ndarray) -> float:
+    """Where the token with the `highest` score can get to. Knowing it prunes most other arcs."""
     best = -np.inf
-    if len(active) == 0:
-        return best
-    leader = active[0]
     for token in active:
-        if token.score > leader.score:
-            leader = token
-    for a in range(graph.bounds[2 * leader.node], graph.bounds[2 * leader.node + 1]):
-        best = max(best, leader.score + _gain(graph.arcs[a], graph, frame))
+        if token.score >= highest:
+            for a in range(graph.bounds[2 * token.node], graph.bounds[2 * token.node + 1]):
+                best = max(best, token.score + _gain(graph.arcs[a], graph, frame))
+            break
     return best
 
 
@@ -204,22 +216,23 @@ def _move(
     Returns `n_moved`, `n_pool` and `best` as they then stand.
     """
     floor = max(floor, best - beam)
-    for k in range(n_moved, len(active)):
+    for k in range(np.uint32(n_moved), np.uint32(len(active))):
         token = active[k]
-        first = graph.bounds[2 * token.node]
-        end = graph.bounds[2 * token.node + 1]
-        if n_pool + end - first > len(pool):
-            return k, n_pool, best
+        start, state, link, history = token.score, token.state, token.link, token.history
+        first, end = _arcs_from(token.node, graph)
+        if n_pool + np.int64(end - first) > len(pool):
+            return np.int64(k), n_pool, best
         for a in range(first, end):
-            arc = graph.arcs[np.uint32(a)]
-            score = token.score + _gain(arc, graph, frame)
+            arc = graph.arcs[a]
+            score = start + _gain(arc, graph, frame)
             if score >= floor:
-                slot = _slot(pool, n_pool, buckets, arc.target, token.state, token.history, n_best)
-                n_pool = max(n_pool, slot + 1)
-                if score > pool[slot].score:
-                    pool[slot].score = score
-                    pool[slot].link = token.link
-                    pool[slot].history = token.history
+                slot = _slot(pool, n_pool, buckets, arc.target, state, history, n_best)
+                n_pool += slot == n_pool
+                rival = pool[np.uint32(slot)]
+                if score > rival.score:
+                    rival.score = score
+                    rival.link = link
+                    rival.history = history
                     best = max(best, score)
                     floor = max(floor, best - beam)
     return len(active), n_pool, best
@@ -230,8 +243,8 @@ def _move(
 
 @njit(cache=True, nogil=True)
 def _hash(first: int, second: int, size: int) -> int:
-    """An index below `size`, a power of two."""
-    return ((first * 2654435761 + second * 2246822519) >> 12) & (size - 1)
+    """An index below `size`, a power of two. Neighbouring nodes get neighbouring ones."""
+    return np.uint32((first + ((second * 2246822519) >> 12)) & (size - 1))
 
 
 @njit(cache=True, nogil=True)
@@ -253,16 +266,17 @@ def _slot(
     worst = _NONE
     k = buckets[bucket]
     while k != _NONE:
-        if pool[k].node == node and pool[k].state == state:
-            if n_best == 1 or pool[k].history == history:
+        rival = pool[np.uint32(k)]
+        if rival.node == node and rival.state == state:
+            if n_best == 1 or rival.history == history:
                 return k
             n_rivals += 1
-            if worst == _NONE or pool[k].score < pool[worst].score:
+            if worst == _NONE or rival.score < pool[worst].score:
                 worst = k
-        k = pool[k].sibling
+        k = rival.sibling
     if n_rivals >= n_best:
         return worst
-    token = pool[n_pool]
+    token = pool[np.uint32(n_pool)]
     token.score = -np.inf
     token.node = node
     token.state = state
@@ -343,17 +357,24 @@ def _likely_cutoff(
 
 @njit(cache=True, nogil=True)
 def _keep(
-    tokens: np.ndarray, cutoff: float, active: np.ndarray, bounds: np.ndarray
-) -> tuple[int, int]:
-    """Copy the survivors to `active`. Returns their number, and that of their exits."""
+    tokens: np.ndarray, cutoff: float, active: np.ndarray, bounds: np.ndarray, enders: np.ndarray
+) -> tuple[int, int, int]:
+    """Copy the survivors to `active`, and the places of those that have exits to `enders`.
+
+    Returns the numbers of survivors, of those that have exits, and of their exits.
+    """
     n_active = 0
+    n_enders = 0
     n_exits = 0
     for token in tokens:
-        if token.score >= cutoff and token.score > -np.inf:
-            active[n_active] = token
-            n_active += 1
-            n_exits += bounds[2 * token.node + 2] - bounds[2 * token.node + 1]
-    return n_active, n_exits
+        survives = (token.score >= cutoff) & (token.score > -np.inf)
+        its_exits = bounds[np.uint32(2 * token.node + 2)] - bounds[np.uint32(2 * token.node + 1)]
+        active[np.uint32(n_active)] = token
+        enders[np.uint32(n_enders)] = n_active
+        n_active += survives
+        n_enders += survives & (its_exits > 0)
+        n_exits += survives * its_exits
+    return n_active, n_enders, n_exits
 
 
 # Ending words
@@ -389,6 +410,7 @@ def _look_up_cache(lm: LanguageModel) -> np.ndarray:
 @njit(cache=True, nogil=True, locals=_COUNTS)
 def _end_words(
     active: np.ndarray,
+    enders: np.ndarray,
     graph: Tables,
     lm: LanguageModel,
     lm_weight: float,
@@ -399,14 +421,15 @@ def _end_words(
     word_ends: np.ndarray,
     n_best: int,
 ) -> tuple[int, int, float]:
-    """Pass tokens along their exits into the empty pool, noting each in `word_ends`.
+    """Pass the `enders` along their exits into the empty pool, noting each in `word_ends`.
 
     Returns the number of word ends, that of tokens in the pool, and the best score there.
     """
     n_word_ends = 0
     n_pool = 0
     best = -np.inf
-    for token in active:
+    for k in enders:
+        token = active[k]
         for a in range(graph.bounds[2 * token.node + 1], graph.bounds[2 * token.node + 2]):
             arc = graph.arcs[a]
             word = graph.entries[arc.output].word
@@ -420,7 +443,7 @@ def _end_words(
                 if score + lm_weight * lm.log_prob[word] < cutoff:
                     continue
                 # A word goes on ending for several frames, and each look-up is a binary search.
-                known = look_ups[_hash(state, word, len(look_ups))]
+                known = look_ups[_hash(word, state, len(look_ups))]
                 if state == 0 or known.state != state or known.word != word:
                     known.state = state
                     known.word = word

@@ -23,7 +23,9 @@ Tree = Any
 
 @dataclass(frozen=True)
 class HmmSettings:
-    """`phone`: one output a phone, held for `min_frames`. `state`: three outputs a phone.
+    """The choice of the HMM states, and so of the networks' outputs.
+
+    `phone`: one output a phone, held for `min_frames`. `state`: three outputs a phone.
     `triphone`: those three split by context, into at most `tied_states` outputs.
 
     A path may jump over the second of three states at the cost `skip_penalty`, unless it is None.
@@ -49,7 +51,9 @@ class HmmSettings:
 
 @dataclass(frozen=True)
 class Topology:
-    """`trees[phone][position]` gives the output. Phone 0 is silence.
+    """The phones' HMMs, with the output that scores each state in each context.
+
+    `trees[phone][position]` gives the output. Phone 0 is silence.
 
     In a `chain`, positions 1 and 2 are one state, whose tree has the shape of position 0's.
     """

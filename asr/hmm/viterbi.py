@@ -13,7 +13,7 @@ _NO_LATTICE = -1.0
 
 
 class Path(NamedTuple):
-    """`spans` holds (entry, first frame, frame after the last)."""
+    """One path through a search graph. `spans` holds (entry, first frame, frame after the last)."""
 
     score: float
     spans: list[tuple[int, int, int]]

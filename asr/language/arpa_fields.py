@@ -21,7 +21,7 @@ _EMPTY = np.uint64(0)
 
 
 class Fields(NamedTuple):
-    """Field k is `data[starts[k]:ends[k]]`."""
+    """The places of the fields in a block of text. Field k is `data[starts[k]:ends[k]]`."""
 
     data: np.ndarray
     starts: np.ndarray
@@ -60,7 +60,9 @@ def split_fields(text: str) -> tuple[Fields, np.ndarray]:
 
 
 class Tokens:
-    """Numbers the distinct fields in order of appearance, by a hash table with linear probing.
+    """A table of the words of an ARPA file.
+
+    Numbers the distinct fields in order of appearance, by a hash table with linear probing.
 
     Token k is `names[k]`, and its bytes are `_pool[_bounds[k]:_bounds[k + 1]]`.
     """

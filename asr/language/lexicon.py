@@ -18,6 +18,8 @@ from asr.text.words import NON_WORDS, Case, normalize_word
 
 
 class Pronunciation(NamedTuple):
+    """One way to say a word, with its log probability."""
+
     phones: tuple[str, ...]
     log_prob: float = 0.0
 

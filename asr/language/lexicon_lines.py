@@ -35,19 +35,26 @@ _SILENCE_NUMBERS = 3
 
 
 class Entry(NamedTuple):
+    """What one line of a lexicon says."""
+
     word: str
     probability: float
     phones: list[str]
 
 
 class _Line(NamedTuple):
+    """One line of a lexicon, split into fields."""
+
     number: int
     text: str
     fields: list[str]
 
 
 class LexiconLines:
-    """Some fields can be told from phones only by what the file's other lines look like."""
+    """A parser of all the lines of one lexicon.
+
+    Some fields can be told from phones only by what the file's other lines look like.
+    """
 
     def __init__(self, lines: Iterable[tuple[int, str]], source: str, weighted: bool) -> None:
         self._source = source

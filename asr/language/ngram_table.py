@@ -9,7 +9,10 @@ START, END = "<s>", "</s>"
 
 
 class NgramTable(NamedTuple):
-    """`words` [n-grams, order] indexes a list of tokens. The scores [n-grams] are natural logs."""
+    """The n-grams of one order.
+
+    `words` [n-grams, order] indexes a list of tokens. The scores [n-grams] are natural logs.
+    """
 
     words: np.ndarray
     log_prob: np.ndarray

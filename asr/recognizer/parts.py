@@ -13,7 +13,9 @@ from asr.text.words import Case
 
 @dataclass(frozen=True, eq=False)
 class Parts:
-    """`guessed` holds the words of the lexicon that `letter_to_sound` pronounced.
+    """The parts of a trained recogniser.
+
+    `guessed` holds the words of the lexicon that `letter_to_sound` pronounced.
 
     `case` is how the training text was folded, and so how a text to align is.
     """

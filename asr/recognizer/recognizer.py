@@ -55,6 +55,7 @@ class Recognizer(Scorer):
 
         A model that names classes from outside this package opens only with `trust`, because they
         are imported. `auto` precision is that of training, or fp32 on a device without bf16.
+        `int8` makes MLPs about twice as fast on an x86 processor.
         """
         return cls(**vars(load_parts(Path(path), trust, device, precision)))
 

@@ -29,6 +29,8 @@ class Heard:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Scorer(Parts):
+    """The acoustic half of a recogniser, from features to the best path."""
+
     def log_posteriors(self, heard: Heard) -> np.ndarray:
         """The experts' combined output [T, outputs]."""
         each = [heard.log_posteriors(expert) for expert in self.experts.values()]

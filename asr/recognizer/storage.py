@@ -21,6 +21,7 @@ import asr.acoustic
 import asr.frontend
 import asr.hmm
 from asr.acoustic import AnyExpert, Combination, Hardware
+from asr.acoustic.int8 import in_int8
 from asr.acoustic.loading import expert_from_arrays
 from asr.digests.files import declared_sources
 from asr.digests.live import is_interactive
@@ -154,16 +155,17 @@ def load_parts(folder: Path, trust: bool, device: str, precision: str) -> Parts:
         folder = folder / "model"
     if not (folder / "model.json").is_file():
         raise AsrError(f"{folder}: no model.json there. Give the model/ folder of a run.")
-    if precision not in ("auto", "fp32", "bf16"):
-        raise AsrError(f"precision={precision} is not valid. Valid: auto, fp32, bf16")
+    if precision not in ("auto", "fp32", "bf16", "int8"):
+        raise AsrError(f"precision={precision} is not valid. Valid: auto, fp32, bf16, int8")
     try:
         stored, arrays = _read(folder, trust)
-        if precision == "auto" and stored.precision == "fp32":
+        is_int8 = precision == "int8"
+        if is_int8 or (precision == "auto" and stored.precision == "fp32"):
             precision = "fp32"
         hardware = build(Hardware, {"device": device, "precision": precision}).resolved()
         parts = _parts(stored, arrays, hardware)
         _require_the_same_files(parts, arrays)
-        return parts
+        return dataclasses.replace(parts, experts=in_int8(parts.experts)) if is_int8 else parts
     except AsrError as error:
         raise AsrError(f"{folder}: {error}") from error
     except (OSError, ValueError, LookupError, TypeError, RecursionError, SafetensorError) as error:

@@ -14,7 +14,9 @@ from asr.text.segments import Segment
 
 @dataclass(frozen=True)
 class Word:
-    """`confidence` is the geometric mean, over the word's phones, of their frames' posteriors.
+    """One recognised or aligned word.
+
+    `confidence` is the geometric mean, over the word's phones, of their frames' posteriors.
 
     Where a lattice was asked for, it is the word's posterior there. `is_guessed` says that the
     pronunciation did not come from a lexicon.
@@ -34,7 +36,9 @@ class Word:
 
 @dataclass(frozen=True)
 class Transcript:
-    """`n_best` holds (text, log score), best first, and starts with this transcript's own.
+    """The words of one recording.
+
+    `n_best` holds (text, log score), best first, and starts with this transcript's own.
 
     `with_pauses` holds the words, and `sil` wherever the search found silence.
     """

@@ -13,6 +13,8 @@ _NO_PATH = Lattice(np.zeros(0, ARC), np.zeros(1, np.int32), ())
 
 @dataclass(frozen=True, eq=False)
 class WordLattice:
+    """A lattice whose frames have times in seconds."""
+
     lattice: Lattice
     starts_s: np.ndarray
     ends_s: np.ndarray

@@ -19,6 +19,8 @@ _NOT_A_SETTING = ("seed", "seeds", "cache_dir", "threads", "overwrite", "launch"
 
 @dataclass(frozen=True)
 class _Run:
+    """A finished run's folder and results."""
+
     folder: Path
     results: Results
 

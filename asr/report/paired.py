@@ -19,6 +19,8 @@ _HEADER = ["setting", "condition", "difference", "p", "Holm's p", "95% interval"
 
 
 class _Test(NamedTuple):
+    """One setting's paired test against the baseline, in one condition."""
+
     setting: str
     condition: str
     contrast: Contrast

@@ -17,7 +17,10 @@ from asr.scoring.exhibits import Figure, Image, Panel, Series
 
 
 class _Sheet(NamedTuple):
-    """Sizes in inches: the width, and the height of a row of plots and of a row of images."""
+    """The size of a figure.
+
+    Sizes in inches: the width, and the height of a row of plots and of a row of images.
+    """
 
     width: float
     plot_height: float

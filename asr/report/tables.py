@@ -27,6 +27,8 @@ METRIC_NAMES = {
 
 @dataclass(frozen=True)
 class Cell:
+    """One figure of a table, with its interval and the paper's figure."""
+
     text: str
     interval: str = ""
     paper: str = ""
@@ -34,7 +36,10 @@ class Cell:
 
 @dataclass(frozen=True)
 class TextTable:
-    """The first `text_columns` columns hold words; the others hold numbers."""
+    """A table that is ready to print.
+
+    The first `text_columns` columns hold words; the others hold numbers.
+    """
 
     title: str
     header: list[str]

@@ -24,6 +24,8 @@ _FEWER, _MORE = -1, 1
 
 
 class _Decision(NamedTuple):
+    """A verdict, with the p of the test that decided it."""
+
     verdict: Verdict
     p: float
     ruled_out: bool = False

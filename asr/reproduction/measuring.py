@@ -13,6 +13,8 @@ from asr.scoring.results import Listing
 
 
 class Measured(NamedTuple):
+    """A study's measure over all seeds and folds."""
+
     amounts: np.ndarray  # [seeds, utterances]
     blocks: Blocks
 

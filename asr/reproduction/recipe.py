@@ -42,7 +42,9 @@ def cells(setups: Setup | Sequence[Setup], *conditions: str) -> tuple[Cell, ...]
 
 @dataclass(frozen=True)
 class Table:
-    """`printed` gives the paper's figure, or None, for each condition of a system's name.
+    """Some systems in some conditions, as a paper lays them out.
+
+    `printed` gives the paper's figure, or None, for each condition of a system's name.
 
     `spread` adds each system's mean and variance, and `printed_spread` the paper's.
     Tables of one `name` are shown as one.
@@ -119,6 +121,8 @@ class Curves:
 
 @dataclass(frozen=True)
 class Plot:
+    """A figure that is drawn from the tables' cells."""
+
     name: str
     title: str
     panels: Sequence[Curves]
@@ -127,7 +131,10 @@ class Plot:
 
 @dataclass
 class Findings:
-    """`measures` are amounts by utterance, which claims can compare as they do errors."""
+    """What a study measured and drew.
+
+    `measures` are amounts by utterance, which claims can compare as they do errors.
+    """
 
     figures: list[Figure] = field(default_factory=list)
     listings: list[Listing] = field(default_factory=list)
@@ -153,7 +160,10 @@ class Study:
 
 @dataclass(frozen=True)
 class Plan:
-    """The report looks inside `primary`."""
+    """All that a recipe asks for: tables, claims, plots and studies.
+
+    The report looks inside `primary`.
+    """
 
     title: str
     primary: Setup

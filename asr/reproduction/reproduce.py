@@ -30,7 +30,10 @@ Compose = Callable[[Sequence[str]], Config]  # the run's config with further ove
 
 
 class Reproduction:
-    """Making one checks the plan and composes every config, before anything trains."""
+    """One run of a recipe.
+
+    Making one checks the plan and composes every config, before anything trains.
+    """
 
     def __init__(self, workspace: Workspace, config: Config, compose: Compose) -> None:
         if not isinstance(config.recipe, Recipe):

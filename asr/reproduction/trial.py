@@ -109,7 +109,10 @@ class FoldTrial:
 
 
 class Trial:
-    """`replicates` has one for each of the setup's choices, by its name."""
+    """A setup with one seed, on all its folds.
+
+    `replicates` has one for each of the setup's choices, by its name.
+    """
 
     def __init__(
         self, setup: Setup, conditions: Sequence[str], replicates: Mapping[str, Replicate]

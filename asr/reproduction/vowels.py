@@ -23,6 +23,8 @@ def with_vowel_folds(config: Config) -> Config:
 
 
 class VowelTask:
+    """The steps that classify one system's vowels."""
+
     def __init__(self, system: System, conditions: Sequence[str]) -> None:
         self._system = system
         self._config = system.config

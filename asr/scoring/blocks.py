@@ -13,7 +13,10 @@ MIN_SPEAKERS = 6
 
 @dataclass(frozen=True, eq=False)
 class Blocks:
-    """`of_item` has each utterance's block. `folds` and `names` have each block's."""
+    """The groups of utterances that are resampled whole.
+
+    `of_item` has each utterance's block. `folds` and `names` have each block's.
+    """
 
     of_item: np.ndarray
     folds: np.ndarray

@@ -29,6 +29,8 @@ class Pairing(NamedTuple):
 
 
 class Compared(NamedTuple):
+    """The score of one file against another, with notes on it."""
+
     score: Score
     notes: list[str]
 

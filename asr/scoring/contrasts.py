@@ -13,7 +13,10 @@ _WIDEST_RATIO = 100.0  # an interval that has no end is cut off here
 
 
 class Contrast(NamedTuple):
-    """`difference` is ours less theirs. It is provisional if `counts_training` is false."""
+    """The result of a paired test of two systems.
+
+    `difference` is ours less theirs. It is provisional if `counts_training` is false.
+    """
 
     ours: float
     theirs: float

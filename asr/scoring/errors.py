@@ -71,7 +71,10 @@ def _compared(word: str, keep_case: bool) -> str:
 
 @dataclass(frozen=True, eq=False)
 class Score:
-    """`errors` and `lengths` have one count an utterance, in the order of the sorted `ids`."""
+    """The errors of a set of hypotheses.
+
+    `errors` and `lengths` have one count an utterance, in the order of the sorted `ids`.
+    """
 
     ids: list[str]
     errors: np.ndarray

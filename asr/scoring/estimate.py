@@ -43,7 +43,10 @@ class Spread(NamedTuple):
 
 @dataclass(frozen=True)
 class Estimate:
-    """With `by_folds`, `training` is the spread between folds, and else between seeds."""
+    """A value with its sampling variance over speakers and over training runs.
+
+    With `by_folds`, `training` is the spread between folds, and else between seeds.
+    """
 
     value: float
     sampling: Spread

@@ -12,7 +12,10 @@ from asr.files import write_file
 
 @dataclass(frozen=True)
 class Series:
-    """`low` and `high` bound `y`. A level has one y and no x; bars have names for x."""
+    """One line or set of bars in a plot.
+
+    `low` and `high` bound `y`. A level has one y and no x; bars have names for x.
+    """
 
     label: str
     x: list[float] | list[str]
@@ -24,7 +27,10 @@ class Series:
 
 @dataclass(frozen=True)
 class Image:
-    """`values[row][column]`, row 0 at the bottom; `extent` is (left, right, bottom, top)."""
+    """A matrix that is drawn in colours, such as a spectrogram.
+
+    `values[row][column]`, row 0 at the bottom; `extent` is (left, right, bottom, top).
+    """
 
     values: list[list[float]]
     extent: tuple[float, float, float, float]
@@ -47,7 +53,10 @@ class ForestLine:
 
 @dataclass(frozen=True)
 class Panel:
-    """`marks` are places on the x axis to rule; `spans` are labelled stretches of it."""
+    """One plot of a figure.
+
+    `marks` are places on the x axis to rule; `spans` are labelled stretches of it.
+    """
 
     title: str
     x_label: str
@@ -61,6 +70,8 @@ class Panel:
 
 @dataclass(frozen=True)
 class Figure:
+    """A figure of one or more panels."""
+
     name: str
     title: str
     panels: list[Panel]
@@ -81,6 +92,8 @@ class Example:
 
 @dataclass
 class Exhibits:
+    """All the figures and examples of a report."""
+
     figures: list[Figure] = field(default_factory=list)
     examples: list[Example] = field(default_factory=list)
     examples_of: str = ""

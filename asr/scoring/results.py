@@ -157,6 +157,8 @@ class Listing:
 
 @dataclass
 class Results:
+    """The content of results.json."""
+
     corpus: str
     primary: str | None
     rows: list[Row]

@@ -9,7 +9,10 @@ from asr.text.transcripts import Transcripts
 
 @dataclass(frozen=True)
 class Tested:
-    """All are by id. A speaker who is unknown is left out, and so are folds where none is used."""
+    """A test set's references and one system's hypotheses.
+
+    All are by id. A speaker who is unknown is left out, and so are folds where none is used.
+    """
 
     refs: Transcripts
     hyps: Transcripts

@@ -25,6 +25,8 @@ _BATCH_UTTERANCES = 32
 
 @dataclass(frozen=True, eq=False)
 class ForcedAligner:
+    """An expert that aligns an utterance with its text."""
+
     expert: AnyExpert
     log_priors: np.ndarray
     topology: Topology
@@ -71,7 +73,7 @@ class Alignments:
 
 @dataclass(frozen=True, eq=False)
 class Align(Step[Alignments]):
-    """A subclass says what aligns an utterance."""
+    """The step that aligns a split. A subclass says what aligns an utterance."""
 
     kind = "alignment"
 

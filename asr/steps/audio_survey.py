@@ -19,7 +19,9 @@ _UNREADABLE = "unreadable"
 
 @dataclass(frozen=True)
 class Surveyed:
-    """`problems` lose speech, and `warnings` only spoil it. Both are led by file and line.
+    """What decoding one utterance's audio showed.
+
+    `problems` lose speech, and `warnings` only spoil it. Both are led by file and line.
 
     `digest` is of the samples, if they hold any sound.
     """

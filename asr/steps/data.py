@@ -37,6 +37,8 @@ _SHOWN_PROBLEMS = 10
 
 @dataclass(frozen=True, eq=False)
 class GenerateCorpus(Step[Corpus]):
+    """The step that makes a synthetic corpus."""
+
     kind = "corpus"
 
     reader: GeneratingReader
@@ -49,7 +51,10 @@ class GenerateCorpus(Step[Corpus]):
 
 
 class Data:
-    """`problems` lists what stops a run; `require_sound` raises them."""
+    """A corpus whose audio was found and hashed.
+
+    `problems` lists what stops a run; `require_sound` raises them.
+    """
 
     def __init__(
         self,

@@ -36,6 +36,8 @@ class Model:
 
 @dataclass(frozen=True, eq=False)
 class Decode(Step[Hypotheses]):
+    """The step that recognises a split in one condition."""
+
     kind = "decoding"
 
     model: Model

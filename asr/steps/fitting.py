@@ -22,6 +22,8 @@ _MINUTES = 60
 
 @dataclass(frozen=True, eq=False)
 class FitStage(JsonStep[Any]):
+    """The step that fits one stage."""
+
     kind = "stage"
 
     stage: Fittable

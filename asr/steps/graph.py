@@ -15,6 +15,8 @@ from asr.steps.variants import CountVariants, weighted
 
 @dataclass(frozen=True, eq=False)
 class BuildGraph(Step[Graph]):
+    """The step that builds a search graph."""
+
     kind = "graph"
 
     hmm: Hmm

@@ -16,7 +16,10 @@ _BATCH_WORDS = 2000
 
 @dataclass(frozen=True, eq=False)
 class LearnLetterToSound(Step[LetterToSound | None]):
-    """The result is None if the lexicon has no spelled word."""
+    """The step that learns a letter-to-sound model.
+
+    The result is None if the lexicon has no spelled word.
+    """
 
     kind = "spelling"
 
@@ -36,6 +39,8 @@ class LearnLetterToSound(Step[LetterToSound | None]):
 
 @dataclass(frozen=True, eq=False)
 class GuessPronunciations(JsonStep[Lexicon]):
+    """The step that pronounces the words that a lexicon lacks."""
+
     kind = "guesses"
 
     model: LearnLetterToSound

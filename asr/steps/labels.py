@@ -56,6 +56,8 @@ class Labelled(Sequence[tuple[np.ndarray, np.ndarray]]):
 
 @dataclass(frozen=True, eq=False)
 class LabelFrames(Step[Labels]):
+    """The step that gives each frame of a split its state's output."""
+
     kind = "labels"
 
     features: ExtractFeatures

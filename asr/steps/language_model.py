@@ -16,6 +16,8 @@ from asr.text.words import Case, normalize_word
 
 @dataclass(frozen=True, eq=False)
 class TextFile(Keyed):
+    """A text file, keyed by its content."""
+
     path: Path
     encoding: str | None
 
@@ -30,7 +32,10 @@ class TextFile(Keyed):
 
 @dataclass(frozen=True, eq=False)
 class CompileLm(Step[LanguageModel]):
-    """A subclass says where the probabilities of the `vocabulary` come from."""
+    """The step that makes a language model for the search.
+
+    A subclass says where the probabilities of the `vocabulary` come from.
+    """
 
     kind = "lm"
 
@@ -48,12 +53,16 @@ class CompileLm(Step[LanguageModel]):
 
 @dataclass(frozen=True, eq=False)
 class FlatLoop(CompileLm):
+    """A language model in which all words are equally likely."""
+
     def compile(self) -> LanguageModel:
         return compile_ngrams({}, self.vocabulary.words)
 
 
 @dataclass(frozen=True, eq=False)
 class EstimateLm(CompileLm):
+    """An n-gram that is estimated from text."""
+
     text: Texts
     order: int
 
@@ -64,7 +73,7 @@ class EstimateLm(CompileLm):
 
 @dataclass(frozen=True, eq=False)
 class ReadArpa(CompileLm):
-    """`renamed` maps tokens of the file to units of the vocabulary."""
+    """An n-gram from an ARPA file. `renamed` maps tokens of the file to units of the vocabulary."""
 
     file: TextFile
     case: Case = "lower"

@@ -23,7 +23,9 @@ from asr.text.words import Case, is_punctuated, is_tag, normalize_word
 
 @dataclass(frozen=True)
 class LexiconSettings:
-    """`path` is a file, `cmudict` or `letters`; unset, the corpus's own lexicon, else letters.
+    """The choice of the lexicon.
+
+    `path` is a file, `cmudict` or `letters`; unset, the corpus's own lexicon, else letters.
 
     With `guess`, words that it lacks are pronounced by a model learned from it.
     With `learn_probabilities`, a word's variants are weighted by their use in training.
@@ -36,7 +38,10 @@ class LexiconSettings:
 
 
 class Words:
-    """`lexicon` is as it was given. `tags` and `guessed` cover the rest of the training text."""
+    """A corpus's words with their pronunciations.
+
+    `lexicon` is as it was given. `tags` and `guessed` cover the rest of the training text.
+    """
 
     def __init__(
         self,

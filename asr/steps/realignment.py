@@ -11,6 +11,8 @@ from asr.steps.tying import Hmm
 
 @dataclass(frozen=True, eq=False)
 class Realign(Align):
+    """The step that aligns a split with a trained expert."""
+
     dictionary: Dictionary
     expert: TrainExpert
     hmm: Hmm

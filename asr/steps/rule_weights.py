@@ -14,6 +14,8 @@ _FRAME_STEP = 4
 
 @dataclass(frozen=True, eq=False)
 class LearnWeights(JsonStep[list[float]]):
+    """The step that learns each expert's weight."""
+
     kind = "tuning"
 
     ensemble: Ensemble

@@ -58,6 +58,8 @@ class FromLabels:
 
 @dataclass(frozen=True)
 class FlatStart:
+    """An alignment that spreads the states evenly over the speech."""
+
     topology: Topology
     dictionary: Dictionary
 
@@ -70,13 +72,18 @@ class FlatStart:
 
 
 class SeedModel(NamedTuple):
+    """The small expert that makes the first alignment, with its priors."""
+
     expert: Expert
     log_priors: np.ndarray
 
 
 @dataclass(frozen=True, eq=False)
 class TrainAligner(Step[SeedModel]):
-    """`rounds` of aligning at most `minutes` of speech, and then making `updates` on it."""
+    """The step that trains the seed aligner.
+
+    `rounds` of aligning at most `minutes` of speech, and then making `updates` on it.
+    """
 
     kind = "aligner"
 
@@ -142,6 +149,8 @@ class TrainAligner(Step[SeedModel]):
 
 @dataclass(frozen=True, eq=False)
 class AlignWithSeed(Align):
+    """The step that aligns a split with the seed aligner."""
+
     dictionary: Dictionary
     model: TrainAligner
 
@@ -151,6 +160,8 @@ class AlignWithSeed(Align):
 
 @dataclass(frozen=True, eq=False)
 class AlignFromLabels(Align):
+    """The step that takes a split's alignment from its phone times."""
+
     topology: Topology
 
     def aligner(self, cache: StepResults) -> Aligner:

@@ -16,6 +16,8 @@ def _digest(value: object) -> str:
 
 @dataclass(frozen=True, eq=False)
 class Dictionary(Keyed):
+    """A lexicon as a step's field."""
+
     entries: Lexicon
 
     @lazy
@@ -29,6 +31,8 @@ class Dictionary(Keyed):
 
 @dataclass(frozen=True, eq=False)
 class WordList(Keyed):
+    """A vocabulary as a step's field."""
+
     words: Sequence[str]
 
     @lazy

@@ -27,13 +27,17 @@ SHARD_FRAMES = 15_000
 
 
 class _NotYetSearched(Exception):
+    """A halt in the descent, which needs these lattices to go on."""
+
     def __init__(self, steps: Sequence[LatticeErrors]) -> None:
         self.steps = steps
 
 
 @dataclass(frozen=True, eq=False)
 class Tune(Step[dict[str, Any]]):
-    """Tuned in the training condition, before any stage that acts only when recognising.
+    """The step that chooses a recogniser's weights on dev.
+
+    Tuned in the training condition, before any stage that acts only when recognising.
 
     A small word loop is simply decoded at each point that is tried. Any other search makes lattices
     in shards, which are steps of their own.

@@ -20,6 +20,8 @@ from asr.steps.features import ExtractFeatures
 
 @dataclass(frozen=True, eq=False)
 class TieStates(JsonStep[Topology]):
+    """The step that makes the topology, with decision trees for triphones."""
+
     kind = "topology"
 
     phones: tuple[str, ...]

@@ -18,6 +18,8 @@ Counts = dict[str, dict[str, int]]  # by word, and then by its phones with space
 
 @dataclass(frozen=True, eq=False)
 class CountVariants(JsonStep[Counts]):
+    """The step that counts how often each pronunciation was aligned."""
+
     kind = "variants"
 
     alignments: Align

@@ -44,7 +44,10 @@ _PASSES = 30  # over a corpus large enough for that to exceed min_updates
 
 
 class Token(NamedTuple):
-    """`frame` is the segment's middle one [1, D], or [0, D] if its utterance has none."""
+    """One vowel segment.
+
+    `frame` is the segment's middle one [1, D], or [0, D] if its utterance has none.
+    """
 
     id: str
     vowel: str
@@ -94,7 +97,9 @@ class Vowels:
 
 @dataclass(frozen=True, eq=False)
 class ClassifyVowels(JsonStep[list[list[tuple[str, str, str]]]]):
-    """For each condition, each token's id, its vowel and the one chosen.
+    """The step that trains and tests a vowel classifier.
+
+    For each condition, each token's id, its vowel and the one chosen.
 
     The condition None tests on the training tokens. The classifier is an MLP, or the `estimator`.
     """

@@ -6,6 +6,8 @@ SILENCE = "sil"
 
 
 class Segment(NamedTuple):
+    """A label with its start and end."""
+
     label: str
     start_s: float
     end_s: float

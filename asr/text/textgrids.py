@@ -18,7 +18,7 @@ _TOKEN = re.compile(
 
 
 class Tier(NamedTuple):
-    """`intervals` are those that have a text. A tier of points has none."""
+    """One tier of a TextGrid. `intervals` are those that have a text. A tier of points has none."""
 
     name: str
     intervals: list[Segment]
@@ -33,6 +33,8 @@ def read_tiers(path: Path, encoding: str | None = None) -> list[Tier]:
 
 
 class _Values:
+    """A reader of a TextGrid's values, one after another."""
+
     def __init__(self, path: Path, text: str) -> None:
         self._path = path
         self._text = text

@@ -8,7 +8,9 @@ SMALL_LM = BOOKS.format("small")
 
 @dataclass(frozen=True)
 class Experiment:
-    """Those with one `cache` share it, so the first of them starts from an empty one.
+    """A published command.
+
+    Those with one `cache` share it, so the first of them starts from an empty one.
 
     The manual shows a recipe's claims, and of the rest only its `tables` and `figures`.
     """

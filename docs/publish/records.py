@@ -15,7 +15,10 @@ FOLDER = ROOT / "docs" / "results"
 
 @dataclass(frozen=True)
 class Record:
-    """A run has `results`, and a benchmark `lines`. If it `resumed`, its times are of a part."""
+    """The figures and the cost of one published experiment.
+
+    A run has `results`, and a benchmark `lines`. If it `resumed`, its times are of a part.
+    """
 
     command: str
     commit: str

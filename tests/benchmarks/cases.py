@@ -125,8 +125,9 @@ def recognition():
     def ours(model):
         return {key: model.transcribe(samples).text.split() for key, samples in pcm.items()}
 
-    hyps, seconds = timed(peer, *(partial(ours, recognizer(p)) for p in PRECISIONS), repeats=2)
-    for name, found, took in zip(["PocketSphinx", *PRECISIONS], hyps, seconds):
+    precisions = [*PRECISIONS, "int8"]
+    hyps, seconds = timed(peer, *(partial(ours, recognizer(p)) for p in precisions), repeats=2)
+    for name, found, took in zip(["PocketSphinx", *precisions], hyps, seconds):
         yield (
             f"{name}: {seconds[0] / took:.1f}x PocketSphinx, "
             f"{took / seconds_of_audio():.4f} of real time, WER {score(refs, found).rate:.1f}"

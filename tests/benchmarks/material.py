@@ -9,6 +9,7 @@ from hydra import compose, initialize_config_module
 from omegaconf import OmegaConf
 
 from asr.acoustic import Hardware
+from asr.acoustic.int8 import in_int8
 from asr.cache import Cache
 from asr.cache.store import default_cache_dir
 from asr.experiment.config import Config
@@ -55,6 +56,9 @@ def seconds_of_audio():
 
 
 def recognizer(precision):
+    if precision == "int8":
+        exact = recognizer("fp32")
+        return replace(exact, experts=in_int8(exact.experts))
     trained, hardware = an4().recognizer(), Hardware(precision=precision)
     experts = {name: replace(expert, hardware=hardware) for name, expert in trained.experts.items()}
     return replace(trained, experts=experts)

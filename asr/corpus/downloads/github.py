@@ -20,7 +20,9 @@ _NOTICES = r"LICENSE|README(\.md)?"
 
 @dataclass(frozen=True)
 class Source:
-    """`sha256` covers the names and bytes of the files that match `content`.
+    """A corpus in a GitHub repository.
+
+    `sha256` covers the names and bytes of the files that match `content`.
 
     The archive's own checksum would not do: the host may compress the same commit differently.
     """

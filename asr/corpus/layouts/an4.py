@@ -13,6 +13,8 @@ from asr.text.transcripts import split_trn
 
 @dataclass(frozen=True)
 class An4:
+    """The reader of AN4, whose dev set is a share of the training speakers."""
+
     root: str | None = None
     dev_fraction: Fraction = 0.1
 

@@ -19,6 +19,8 @@ _STRESS_MARKS = "',"
 
 
 class _Event(ctypes.Structure):
+    """eSpeak's record of a word or phoneme that starts."""
+
     _fields_ = (
         ("type", ctypes.c_int),
         ("identifier", ctypes.c_uint),
@@ -37,6 +39,8 @@ _Callback = ctypes.CFUNCTYPE(
 
 
 class Espeak:
+    """The eSpeak NG synthesiser."""
+
     def __init__(self, seed: int) -> None:
         self._library = ctypes.CDLL(espeakng_loader.get_library_path())
         # The library's buffer for its data path is short, so give it a relative one.

@@ -30,7 +30,10 @@ _Manifests = dict[Path, str | None]  # each one's split, where its name gives on
 
 @dataclass(frozen=True)
 class Folder:
-    """`root` is a folder or a manifest. Without a manifest, a file's folder names its speaker."""
+    """The reader of a user's folder of recordings.
+
+    `root` is a folder or a manifest. Without a manifest, a file's folder names its speaker.
+    """
 
     root: str | None = None
     manifest: str | None = None

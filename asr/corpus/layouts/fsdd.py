@@ -26,7 +26,7 @@ _TEST_TAKES, _DEV_TAKES = range(5), range(5, 10)
 
 @dataclass(frozen=True)
 class Fsdd:
-    """The official split, or with `test_speaker` all of one speaker's takes as the test set."""
+    """The reader of FSDD: its official split, or with `test_speaker` one speaker tested."""
 
     root: str | None = None
     test_speaker: str | None = None

@@ -35,7 +35,10 @@ _NAME = re.compile(rf"[mwbg]\d\d({'|'.join(_WORDS)})\b")
 
 @dataclass(frozen=True)
 class Hillenbrand:
-    """Speakers are dealt into `folds`, balanced over men, women and children; one is tested."""
+    """The reader of Hillenbrand's vowels.
+
+    Speakers are dealt into `folds`, balanced over men, women and children; one is tested.
+    """
 
     root: str | None = None
     folds: Annotated[int, Ge(2)] = 5

@@ -20,7 +20,10 @@ _OFFSET = re.compile(r":\d+$")  # of a recording within an archive, in bytes
 
 @dataclass(frozen=True)
 class Kaldi:
-    """Reads `root/train`, `root/test` and `root/dev`; a root that is one data folder is split."""
+    """The reader of Kaldi data folders.
+
+    Reads `root/train`, `root/test` and `root/dev`; a root that is one data folder is split.
+    """
 
     root: str | None = None
     allow_commands: bool = False

@@ -27,7 +27,9 @@ _OFFICIAL_NAME = re.compile(r"(train|dev|test)-(clean|other)(-\d+)?")
 
 @dataclass(frozen=True)
 class LibriSpeech:
-    """A split left empty takes the subsets named after it (`train-*`, `dev-*`, `test-*`).
+    """The reader of LibriSpeech.
+
+    A split left empty takes the subsets named after it (`train-*`, `dev-*`, `test-*`).
 
     With no training subset, all but the test subsets is split by speaker.
     """

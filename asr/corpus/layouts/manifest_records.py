@@ -16,11 +16,15 @@ _HEADER_LINES = 20
 
 
 class Record(NamedTuple):
+    """One row of a manifest, with its place in the file."""
+
     where: str
     cells: Cells
 
 
 class Header(NamedTuple):
+    """The line of a table that names its columns."""
+
     line_number: int
     delimiter: str
     headings: list[str]

@@ -19,7 +19,10 @@ _REMEDY = "Get it with `asr download mini_librispeech`, or set corpus.root."
 
 @dataclass(frozen=True)
 class MiniLibriSpeech:
-    """`root` holds the three subsets, or a LibriSpeech folder that does."""
+    """The reader of Mini LibriSpeech.
+
+    `root` holds the three subsets, or a LibriSpeech folder that does.
+    """
 
     root: str | None = None
 

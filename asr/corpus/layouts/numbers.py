@@ -29,7 +29,7 @@ _NUMBER_WORD = re.compile(
 
 @dataclass(frozen=True)
 class Numbers:
-    """Each call is one speaker, and lies in one split."""
+    """The reader of CSLU Numbers. Each call is one speaker, and lies in one split."""
 
     root: str | None = None
     dev_fraction: Fraction = 0.1

@@ -38,7 +38,10 @@ VOICES = {
 
 @dataclass(frozen=True)
 class Synthetic:
-    """`size` training utterances; dev and test each get `size * 0.2`, from voices of their own."""
+    """The maker of the synthetic corpus.
+
+    `size` training utterances; dev and test each get `size * 0.2`, from voices of their own.
+    """
 
     size: Count = 500
     seed: Natural = 0

@@ -43,7 +43,10 @@ _Files = dict[tuple[Path, str], Path]  # (folder, lower-case name) -> path
 
 @dataclass(frozen=True)
 class Timit:
-    """`dev_speakers` is a list, or a file that holds one. They may come from TRAIN or from TEST."""
+    """The reader of TIMIT.
+
+    `dev_speakers` is a list, or a file that holds one. They may come from TRAIN or from TEST.
+    """
 
     root: str | None = None
     test_set: Literal["core", "complete"] = "core"

@@ -21,11 +21,15 @@ _TINY = 1e-100
 
 
 class Entry(NamedTuple):
+    """A word's spelling with one of its pronunciations."""
+
     letters: str
     phones: tuple[str, ...]
 
 
 class Graphone(NamedTuple):
+    """A letter with the phones that it stands for."""
+
     letter: str
     phones: tuple[str, ...]
 

@@ -29,6 +29,8 @@ LOWEST_BAND = {name: f"lowest band, {name}" for name in _PREEMPHASES}
 
 
 class WordScore(NamedTuple):
+    """A word's alignment score before and after a shift."""
+
     word: str
     before: float
     after: float
