@@ -21,6 +21,7 @@ class _Line(NamedTuple):
 
 _ACCURACY = [
     _Line("an4", "`corpus=an4`: seven PLP experts, product rule"),
+    _Line("an4_gmm", "`network=gmm` on MFCCs, with tied triphones"),
     _Line("an4_best", "`experiment=an4_best`, first pass, normalised by speaker", "-unadapted"),
     _Line("an4_best", "The same, with unsupervised adaptation"),
     _Line("an4_bigram", "The same, with a bigram of the training text"),

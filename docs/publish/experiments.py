@@ -70,7 +70,7 @@ _OTHER_SEEDS = {
 }
 _BY_FACTOR = {
     f"{name}_factors": _recipe(name, f"{_AS_PUBLISHED} recipe.by_factor=true seeds=1", "main")
-    for name in ("vfr",)
+    for name in ("time_shift", "vfr")
 }
 _OTHER_SPEECH = {
     f"{name}_sentences": Experiment(f"asr reproduce {name} {_AS_PUBLISHED} {_SENTENCES}", "hour")
@@ -103,6 +103,9 @@ EXPERIMENTS = {
     **_OTHER_SPEECH,
     **_WHOLE_RECIPES,
     "an4": Experiment("asr run corpus=an4", "an4"),
+    "an4_gmm": Experiment(
+        "asr run corpus=an4 network=gmm streams=single features=mfcc hmm=triphone", "an4"
+    ),
     "an4_best": Experiment("asr run experiment=an4_best seeds=3", "an4"),
     "an4_bigram": Experiment(
         "asr run experiment=an4_best seeds=3 lm.order=2 'tune.word_penalties=[-8,0,8,19]'", "an4"
@@ -125,6 +128,9 @@ EXPERIMENTS = {
     ),
     "bench": Experiment("make bench ARGS='features search recognition training fast'", "an4"),
     "bench_size": Experiment("make bench ARGS='large hour linearity ctm'", "an4"),
+    "bench_corpus": Experiment("make bench ARGS=corpus", "an4"),
+    "bench_two_processes": Experiment("make bench ARGS=two_processes", "an4"),
+    "bench_slurm": Experiment("make bench ARGS=slurm", "an4"),
     "bench_threads": Experiment("make bench ARGS=threads", "an4"),
     "bench_portability": Experiment("make bench ARGS=fsdd", "an4"),
     "bench_causes": Experiment("make bench ARGS=causes", "an4"),

@@ -12,6 +12,7 @@ from pathlib import Path
 
 import calibration
 import cases
+import cluster
 import language
 import large
 import portability
@@ -40,8 +41,10 @@ CASES = {
     "linearity": (scale.linearity, ["cmudict"]),
     "ctm": (scale.ctm, []),
     "corpus": (scale.corpus_size, []),
+    "two_processes": (cluster.two_processes, []),
+    "slurm": (cluster.slurm, ["submitit"]),
 }
-ONLY_BY_NAME = "causes", "corpus"
+ONLY_BY_NAME = "causes", "corpus", "slurm"
 OF_A_RUN = {
     "opening": (large.opening, []),
     "sentences": (large.recognition, ["pocketsphinx"]),

@@ -20,6 +20,7 @@ from material import (
     recognizer,
     seconds_of_audio,
     timed,
+    untrained,
 )
 
 from asr.cli.alignment import _Aligned, _ctm_files
@@ -108,28 +109,35 @@ def ctm():
 
 
 def corpus_size():
-    """One expert on AN4's training set, listed once and ten times."""
-    splits = an4().data.corpus.splits
+    """One epoch of a small network on train-clean-5, listed once and ten times."""
+    corpus = untrained("corpus=mini_librispeech").data.corpus
+    held_out = {"dev": corpus.dev[::40], "test": corpus.dev[20::40]}
+    small = (
+        "streams=single features=mfcc normalize=speaker mlp.hidden=[128] train.epochs=1 "
+        "lexicon.path=letters lm.order=2 lm.weight=4 decoder.word_penalty=0 decoder.max_active=500 "
+        "combine.prior_scale=1 align.minutes=10 align.rounds=3"
+    )
+    costs = []
     for copies in (1, 10):
+        listed = [("train", u, k) for k in range(copies) for u in corpus.train]
+        listed += [(split, u, 0) for split, utterances in held_out.items() for u in utterances]
         with tempfile.TemporaryDirectory() as folder:
-            rows = [
-                {
-                    "id": f"{u.id}-{k}",
-                    "audio": u.audio.location,
-                    "text": " ".join(u.words),
-                    "speaker": f"{u.speaker}-{k}",
-                    "split": split,
-                }
-                for split, utterances in splits.items()
-                for u in utterances
-                for k in range(copies if split == "train" else 1)
-            ]
-            Path(folder, "list.jsonl").write_text("\n".join(map(json.dumps, rows)))
-            corpus = (
-                "corpus=folder",
-                f"corpus.root={folder}/list.jsonl",
-                f"lexicon.path={an4().data.corpus.lexicon}",
-            )
-            places = f"cache_dir={folder}/cache", f"hydra.run.dir={folder}/run"
-            wall_s, _, peak = _asr("run", *corpus, "streams=single", *places)
-        yield f"{copies}x AN4 takes {wall_s:.0f} s and {peak:.2f} GB"
+            manifest = Path(folder, "list.jsonl")
+            manifest.write_text("\n".join(json.dumps(_row(*each)) for each in listed))
+            places = f"corpus.root={manifest}", f"cache_dir={folder}/cache"
+            run = "corpus=folder", *small.split(), *places, f"hydra.run.dir={folder}/run"
+            _, cpu_s, peak = _asr("run", *run)
+        costs.append((cpu_s, peak))
+        yield f"{copies}x train-clean-5 takes {cpu_s:.0f} CPU seconds and {peak:.2f} GB"
+    times, memory = np.divide(costs[1], costs[0])
+    yield f"ten times the speech takes {times:.1f}x the time and {memory:.2f}x the memory"
+
+
+def _row(split, utterance, copy):
+    return {
+        "id": f"{utterance.id}-{copy}",
+        "audio": utterance.audio.location,
+        "text": " ".join(utterance.words),
+        "speaker": f"{utterance.speaker}-{copy}",
+        "split": split,
+    }

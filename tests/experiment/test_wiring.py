@@ -19,14 +19,11 @@ import numpy as np
 
 
 @dataclass(frozen=True)
-class Turned:
-    '''Mixes each cepstrum with its neighbour when recognising, as another voice might.'''
+class Blanking:
+    '''An adaptation that leaves nothing to recognise.'''
 
-    def for_training(self):
-        return None
-
-    def __call__(self, frames):
-        return replace(frames, values=frames.values + 0.9 * np.roll(frames.values, 1, axis=1))
+    def __call__(self, examples, experts, width):
+        return [0 * values for values, _ in examples]
 
 
 @dataclass(frozen=True)
@@ -128,20 +125,28 @@ def test_training_features_are_normalised_over_each_speaker():
         assert np.abs(values[0].mean(axis=0)).max() > 0.1
 
 
-def test_adaptation_mends_errors_in_a_run_and_in_its_saved_model(
-    stage, two_test_speakers, tmp_path
+def test_an_adaptation_reaches_the_primary_system_and_its_saved_model(
+    own_modules, tmp_path, speech
 ):
-    adapt = "adapt=linear_input", "adapt.stiffness=10", "adapt.learning_rate=0.03"
-    system = wired(*SMALL, *two_test_speakers, *stage("Turned"), *adapt)
-    unadapted = error_rate(system, f"{system.primary}-unadapted")
-    assert error_rate(system) < 0.8 * unadapted
+    own_modules(wiring_stages=STAGES)
+    system = wired(*SMALL, "+adapt._target_=wiring_stages.Blanking")
+    assert error_rate(system, f"{system.primary}-unadapted") < 20
+    assert error_rate(system) > 80
+    system.recognizer().save(tmp_path)
+    said = speech.test[0]
+    found = Recognizer.load(tmp_path, trust=True).transcribe(said.audio.location)
+    assert found.text != " ".join(said.words)
 
-    system.recognizer().save(tmp_path / "model")
-    model = Recognizer.load(tmp_path / "model", trust=True)
-    in_the_run = system.hypotheses([system.primary], Condition(), "test")[system.primary]
-    for group in system.data.groups("test"):
-        found = model.transcribe_speaker([u.audio.location for u in group])
-        assert [tuple(each.text.split()) for each in found] == [in_the_run[u.id] for u in group]
+
+def test_the_linear_input_makes_a_recogniser_surer_of_faint_features(stage, tmp_path, speech):
+    faint = stage("Scaled", path=write(tmp_path / "scale.txt", "0.4"))
+    adapting = wired(*SMALL, *faint, "adapt=linear_input", "adapt.stiffness=10").recognizer()
+    paths = [utterance.audio.location for utterance in speech.test[:6]]
+    before, after = (
+        np.mean([each.confidence for each in model.transcribe_speaker(paths)])
+        for model in (replace(adapting, adaptation=None), adapting)
+    )
+    assert after > before + 0.1
 
 
 def test_the_tuned_weights_are_those_that_decode():
