@@ -44,3 +44,8 @@ def kind_of(note: str) -> Kind:
 def log_warnings(notes: Iterable[str]) -> None:
     for note in filter(is_warning, notes):
         logging.getLogger(__name__).warning(note[len(_LEAD) :])
+
+
+def log_quietly(text: str) -> None:
+    """Housekeeping goes to a run's log file, and not to the terminal."""
+    logging.getLogger(__name__).info(text, extra={"is_housekeeping": True})

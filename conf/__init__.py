@@ -59,7 +59,7 @@ def _defaults(cls: Any) -> dict[str, Any]:
     learned = cls.statistics if isinstance(cls, HasStatistics) else ()
     values = {"_target_": target_of(cls)}
     for field in fields(cls):
-        if field.name in learned:
+        if field.name in learned or not field.init:
             continue
         if field.default is not MISSING:
             values[field.name] = field.default

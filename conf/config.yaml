@@ -4,9 +4,9 @@ defaults:
   - corpus: synthetic
   - augment: none
   - waveform: none
+  - dynamics: deltas  # before the features, so that those can override it
   - features: plp
   - normalize: cms
-  - dynamics: deltas
   - frame_rate: fixed
   - streams: full_combination
   - network: mlp

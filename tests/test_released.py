@@ -16,6 +16,7 @@ import yaml
 from helpers import FIXTURES, SMALL, composed_values, results, write
 
 from asr.moved import MOVED
+from asr.scoring import Results
 from asr.settings import locate
 
 RELEASES = {"364f1e4": "format1", "91f23c0": "format2"}
@@ -98,6 +99,25 @@ def test_its_recipe_opens_in_a_report_with_its_verdict(asr, tmp_path):
     assert "93.9 [87.2, 100.0]" in page
     assert "| A mild penalty is better | holds | 2.04 against 93.9% errors | 0.0005 |" in page
     assert "over utterances" in page
+
+
+def test_the_second_releases_results_open_whole(asr, tmp_path):
+    assert "6.1 [0.1, 21.1]" in asr("report", FIXTURES / "format2/run", "--out", "run").out
+    asr("report", FIXTURES / "format2/recipe", "--out", "recipe")
+    page = (tmp_path / "recipe/results.md").read_text()
+    assert "| A mild penalty is better | holds |" in page
+    assert "| -93.9 [-104.4, -83.4] | 0.0013 | 0.0013 |" in page
+    for name in ("run", "recipe"):
+        Results.load(FIXTURES / "format2" / name / "results.json").save(tmp_path / "results.json")
+        assert _holds_all_of(results(tmp_path), results(FIXTURES / "format2" / name))
+
+
+def _holds_all_of(new, old):
+    if isinstance(old, dict):
+        return all(_holds_all_of(new[key], value) for key, value in old.items())
+    if isinstance(old, list):
+        return len(new) == len(old) and all(map(_holds_all_of, new, old))
+    return new == old
 
 
 def copy_as_new(old, folder, **changes):

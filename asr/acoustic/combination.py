@@ -14,6 +14,7 @@ from asr.errors import AsrError
 from asr.settings import Count, NonNegative
 
 Rule = Literal["product", "sum", "inverse_entropy"]
+_MOST_STREAMS = 8
 
 
 @dataclass(frozen=True)
@@ -37,18 +38,34 @@ class Streams:
 
     def choose(self, names: Sequence[str]) -> dict[str, tuple[str, ...]]:
         """Each expert's name and streams."""
-        every = {
-            "-".join(subset): subset
-            for size in range(1, len(names) + 1)
-            for subset in combinations(names, size)
-        }
-        if unknown := [name for name in self.experts if name not in every]:
-            raise AsrError(f"streams.experts: no expert {unknown[0]}. Valid: {', '.join(every)}")
         if self.experts:
-            return {name: every[name] for name in self.experts}
+            return {name: self._named(name, names) for name in self.experts}
         if self.subsets == "single":
             return {"-".join(names): tuple(names)}
-        return {k: v for k, v in every.items() if self.subsets == "full" or v[0] == names[0]}
+        if len(names) > _MOST_STREAMS:
+            raise AsrError(
+                f"{len(names)} streams have too many subsets for an expert on each. "
+                "Use streams=single, or list some in streams.experts."
+            )
+        every = (s for size in range(1, len(names) + 1) for s in combinations(names, size))
+        return {"-".join(s): s for s in every if self.subsets == "full" or s[0] == names[0]}
+
+    def _named(self, name: str, names: Sequence[str]) -> tuple[str, ...]:
+        if subset := subset_named(name, names):
+            return subset
+        valid = ", ".join(Streams().choose(names) if len(names) <= 3 else names)
+        raise AsrError(f"streams.experts: no expert {name}. Valid: {valid}")
+
+
+def subset_named(name: str, names: Sequence[str]) -> tuple[str, ...]:
+    """The streams that `name` joins with hyphens, in their order; none if it is no such name."""
+    for place, first in enumerate(names):
+        if name == first:
+            return (first,)
+        others = name.removeprefix(f"{first}-")
+        if others != name and (rest := subset_named(others, names[place + 1 :])):
+            return first, *rest
+    return ()
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,7 @@ Weights have a scale for each unit, and a layer's inputs have one for each block
 """
 
 from dataclasses import dataclass, fields
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import torch
@@ -82,8 +82,10 @@ def in_int8(experts: dict[str, AnyExpert]) -> dict[str, AnyExpert]:
     on_gpu = any(expert.hardware.is_gpu for expert in experts.values())
     if on_gpu or "onednn" not in torch.backends.quantized.supported_engines:
         raise AsrError("precision=int8 needs device=cpu and an x86 processor. Use precision=auto.")
-    return {name: _as_int8(e) if isinstance(e, Expert) else e for name, e in experts.items()}
+    return {name: _as_int8(expert) for name, expert in experts.items()}
 
 
-def _as_int8(expert: Expert) -> Int8Expert:
+def _as_int8(expert: Any) -> Any:
+    if not isinstance(expert, Expert):
+        return expert
     return Int8Expert(*(getattr(expert, field.name) for field in fields(expert)))

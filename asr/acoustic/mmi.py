@@ -97,11 +97,13 @@ class Mmi:
         scores = logits - self.log_priors
         scores -= scores.max(axis=1, keepdims=True)
         likelihoods = np.exp(np.maximum(scores, LEAST_LOG_LIKELIHOOD))
-        *graph, log_weight = self.numerator(labels)
-        posteriors, log_total = _numerator_forward_backward(likelihoods, *graph, self.tolerance)
+        graph = self.numerator(labels)
+        posteriors, log_total = _numerator_forward_backward(
+            likelihoods, graph.entering, graph.holding, graph.starts, self.tolerance
+        )
         holding = self.held[self.units]
         denominator = _denominator_forward_backward(likelihoods, self.units, holding, self.bigram)
-        return Occupancy(posteriors, log_total + log_weight), Occupancy(*denominator)
+        return Occupancy(posteriors, log_total + graph.log_weight), Occupancy(*denominator)
 
 
 @njit(cache=True, nogil=True)

@@ -17,8 +17,10 @@ class TrainSettings:
 
     A short warm-up, then a linear decay of the learning rate over `epochs`.
 
-    On a small corpus an epoch takes several passes, to reach `min_updates` in all. Training stops
-    after `patience` epochs with no gain in dev frame accuracy, and the best epoch is kept.
+    On a small corpus an epoch takes several passes, to reach `min_updates` in all. On a large one
+    it takes part of a pass, to stay within `max_updates`. Training stops after `patience` epochs
+    with no gain in dev frame accuracy, and the best epoch is kept. `start_from` is the folder of a
+    model, whose networks a run goes on training.
 
     A batch has `batch_size` frames: single ones for the MLP, and runs of `chunk_frames` for other
     networks and for MMI. Cores share it in shards of `shard_size` frames.
@@ -52,6 +54,8 @@ class TrainSettings:
     mmi_tolerance: Natural = 2
     colour: NonNegative = 0.0
     mask_every: Count = 50
+    max_updates: Count | None = None
+    start_from: str | None = None
 
     def __post_init__(self) -> None:
         if self.mmi and self.mixup:

@@ -119,6 +119,8 @@ def train_expert(
     The file `checkpoint` is written every minute, and resumed from if it is there.
     """
     steps = math.ceil(max(n_frames / settings.batch_size, settings.min_updates / settings.epochs))
+    if settings.max_updates:
+        steps = min(steps, math.ceil(settings.max_updates / settings.epochs))
     updates = steps * settings.epochs
     layout = Layout(stream_width or len(expert.columns) // stacked, stacked)
     expert = expert.on(hardware.resolved())

@@ -91,7 +91,9 @@ class Launching:
         context = HydraContext(config_loader=loader, callbacks=Callbacks())
         launcher = Plugins.instance().instantiate_launcher(context, self._task, config)
         shared = list(config.hydra.overrides.task)
-        return launcher.launch([[*shared, path_override("+part", file)] for file in files], first)
+        jobs = [[*shared, path_override("+part", file)] for file in files]
+        logging.getLogger(type(launcher).__module__.partition(".")[0]).setLevel(logging.WARNING)
+        return launcher.launch(jobs, first)
 
     @lazy
     def _config(self) -> DictConfig:

@@ -4,6 +4,7 @@ import difflib
 import os
 import re
 from collections.abc import Sequence
+from numbers import Real
 
 import hydra
 from hydra.core.global_hydra import GlobalHydra
@@ -44,10 +45,30 @@ def path_override(key: str, path: str | os.PathLike[str]) -> str:
     return f"{key}='{escaped}'"
 
 
+def as_override(key: str, value: object) -> str:
+    """A key and a Python value, in Hydra's grammar."""
+    return f"{key}={_in_hydras_words(value)}"
+
+
+def _in_hydras_words(value: object) -> str:
+    if value is None:
+        return "null"
+    if isinstance(value, bool | Real):
+        return str(value).lower()
+    if isinstance(value, list | tuple):
+        return f"[{','.join(map(_in_hydras_words, value))}]"
+    if isinstance(value, dict):
+        return f"{{{','.join(f'{key}:{_in_hydras_words(item)}' for key, item in value.items())}}}"
+    text = str(value)
+    return text if re.fullmatch(r"[A-Za-z_]\w*", text) else path_override("", text)[1:]
+
+
 def _quoted(override: str) -> str:
     """Hydra's grammar refuses accents and brackets in a bare value, and paths have them."""
     key, _, value = override.partition("=")
-    is_path = key.endswith(("root", "path", "dir", "manifest", "microphone"))
+    is_path = key.endswith(
+        ("root", "path", "dir", "manifest", "microphone", "lm.text", "start_from")
+    )
     if value.startswith(("'", '"', "$")):
         return override
     if is_path and re.search(r"[^ -~]|[()\[\]{}='#!&;~]", value):

@@ -11,6 +11,8 @@ class _ToStandardError(logging.Handler):
     """A log handler that prints plain lines to standard error."""
 
     def emit(self, record: logging.LogRecord) -> None:
+        if getattr(record, "is_housekeeping", False):
+            return
         lead = "warning: " if record.levelno >= logging.WARNING else ""
         # Looked up each time, since a progress bar swaps the stream to print above itself.
         print(lead + record.getMessage(), file=sys.stderr, flush=True)

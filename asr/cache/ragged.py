@@ -5,15 +5,20 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from asr.files import read_json, write_json
 
 
-def write_ragged(path: Path, matrices: Iterable[np.ndarray]) -> None:
+def _values_file(path: Path, dtype: DTypeLike) -> Path:
+    return path.with_suffix(f".f{8 * np.dtype(dtype).itemsize}")
+
+
+def write_ragged(path: Path, matrices: Iterable[np.ndarray], dtype: DTypeLike = np.float32) -> None:
     shapes = []
-    with path.with_suffix(".f32").open("wb") as file:
+    with _values_file(path, dtype).open("wb") as file:
         for matrix in matrices:
-            file.write(np.asarray(matrix, "<f4").tobytes())
+            file.write(np.asarray(matrix, dtype).tobytes())
             shapes.append(matrix.shape)
     write_json(path.with_suffix(".json"), shapes)
 
@@ -21,25 +26,27 @@ def write_ragged(path: Path, matrices: Iterable[np.ndarray]) -> None:
 class Ragged(Sequence[np.ndarray]):
     """The matrices of one or more files, in their order."""
 
-    def __init__(self, *paths: Path) -> None:
+    def __init__(self, *paths: Path, dtype: DTypeLike = np.float32) -> None:
         self.paths = paths
+        self.dtype = np.dtype(dtype)
         shapes = [np.reshape(read_json(path.with_suffix(".json")), (-1, 2)) for path in paths]
         self.shapes = np.concatenate(shapes).astype(np.int64)
         self.lengths = self.shapes[:, 0]
-        self._files = [path.with_suffix(".f32") for path in paths]
+        self._files = [_values_file(path, dtype) for path in paths]
         self._file_of = np.repeat(np.arange(len(paths)), list(map(len, shapes)))
-        sizes = [4 * each.prod(axis=1) for each in shapes]
+        sizes = [self.dtype.itemsize * each.prod(axis=1) for each in shapes]
         self._offsets = np.concatenate([np.cumsum(size) - size for size in sizes]).astype(np.int64)
 
     @classmethod
     def joined(cls, parts: Iterable["Ragged"]) -> "Ragged":
-        return cls(*(path for part in parts for path in part.paths))
+        listed = list(parts)
+        return cls(*(path for part in listed for path in part.paths), dtype=listed[0].dtype)
 
     def __len__(self) -> int:
         return len(self.shapes)
 
     def __getitem__(self, index: Any) -> Any:
-        matrix = np.empty(self.shapes[index], "<f4")
+        matrix = np.empty(self.shapes[index], self.dtype)
         path = self._files[self._file_of[index]]
         with path.open("rb") as file:
             file.seek(self._offsets[index])

@@ -1,5 +1,6 @@
 """The commands that take a Hydra config: run, reproduce, check and features."""
 
+import shlex
 from collections.abc import Callable, Sequence
 from pathlib import Path
 
@@ -9,6 +10,7 @@ from asr.api import runs
 from asr.api.finished import Run
 from asr.api.hydra_app import launch, refusing
 from asr.api.job import Job
+from asr.api.overrides import key_of, task_overrides
 from asr.cli.status import MISTAKE, SUCCESS
 from asr.errors import AsrError
 from asr.experiment import check as checks
@@ -62,9 +64,22 @@ def check(arguments: Sequence[str]) -> int:
         has_warnings = any(is_warning(note) for note in checked.notes)
         caveat = ", but see the warnings above" if has_warnings and not count else ""
         print(*checked.notes, *checked.problems, f"{verdict} found{caveat}.", sep="\n")
+        if not count:
+            print(_next_command(task_overrides(job.overrides), checked.suits_sentences))
 
     launch(task, ["hydra.run.dir=.", *arguments])  # nothing is written, so make no folder
     return MISTAKE if problems else SUCCESS
+
+
+def _next_command(overrides: list[str], suits_sentences: bool) -> str:
+    if not suits_sentences:
+        return f"To train on it:\n  {shlex.join(['asr', 'run', *overrides])}"
+    others = [each for each in overrides if key_of(each) != "experiment"]
+    return (
+        "These are sentences. To train on them, type this, or for the fewest errors from little "
+        "speech the same with experiment=pretrained:\n"
+        f"  {shlex.join(['asr', 'run', 'experiment=sentences', *others])}"
+    )
 
 
 def features(arguments: Sequence[str]) -> int:

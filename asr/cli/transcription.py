@@ -14,6 +14,7 @@ from asr.cli.model_options import load_model, model_parser
 from asr.cli.status import MISTAKE, SUCCESS
 from asr.corpus.model import existing
 from asr.errors import AsrError
+from asr.files import safe_name, write_file
 from asr.text.timings import ctm_lines
 from asr.text.transcripts import file_ids, make_id
 
@@ -40,8 +41,23 @@ def transcribe(arguments: Sequence[str]) -> int:
     parser.add_argument(
         "--same-speaker", action="store_true", help="normalise and adapt over all the files"
     )
+    parser.add_argument("--lm", help="an ARPA file or a plain text, whose words are recognised")
+    parser.add_argument("--lexicon", help="pronunciations; without --lm, its words are added")
+    parser.add_argument("--encoding", help="of those two files, if it is not Unicode")
+    parser.add_argument("--lm-weight", type=float, help="in place of the tuned one")
+    parser.add_argument("--word-penalty", type=float, help="in place of the tuned one")
+    parser.add_argument(
+        "--out", type=Path, metavar="FOLDER", help="write a file for each recording"
+    )
+    parser.add_argument("--overwrite", action="store_true", help="replace files there that differ")
     args = parser.parse_intermixed_args(arguments)
-    recognizer = load_model(args)
+    recognizer = load_model(args).with_language(
+        args.lm,
+        args.lexicon,
+        encoding=args.encoding,
+        lm_weight=args.lm_weight,
+        word_penalty=args.word_penalty,
+    )
     ids = _ids(args.audio)
     # sclite wants each id once, and in order.
     files = sorted(ids, key=lambda path: ids[path]) if args.format == "ctm" else args.audio
@@ -59,8 +75,21 @@ def transcribe(arguments: Sequence[str]) -> int:
                 print(f"error: {error}", file=sys.stderr)
                 status = MISTAKE
         for path, transcript in zip(readable, recognizer.recognize(audios, args.n_best, lattice)):
-            print(_formatted(path, ids[path], transcript, args), end="", flush=True)
+            text = _formatted(path, ids[path], transcript, args)
+            if args.out is None:
+                print(text, end="", flush=True)
+            elif not _written(text, ids[path], args):
+                status = MISTAKE
     return status
+
+
+def _written(text: str, key: str, args: Namespace) -> bool:
+    path = args.out / f"{safe_name(key)}.{'txt' if args.format == 'text' else args.format}"
+    if path.exists() and path.read_bytes() != text.encode() and not args.overwrite:
+        print(f"error: {path} holds something else. --overwrite replaces it.", file=sys.stderr)
+        return False
+    write_file(path, text)
+    return True
 
 
 def _ids(names: Sequence[str]) -> dict[str, str]:
@@ -82,7 +111,7 @@ def _ids(names: Sequence[str]) -> dict[str, str]:
 def _formatted(path: str, key: str, transcript: "Transcript", args: Namespace) -> str:
     form = args.format
     if form == "text":
-        return f"{path}\t{transcript.text}\n"
+        return f"{transcript.text}\n" if args.out else f"{path}\t{transcript.text}\n"
     if form == "slf" and transcript.lattice:
         return transcript.lattice.slf(key)
     if form == "ctm":

@@ -21,14 +21,20 @@ from asr.steps.texts import Texts
 
 @dataclass(frozen=True)
 class Checked:
-    """What a check found: the problems that stop a run, and the notes that do not."""
+    """What a check found: the problems that stop a run, and the notes that do not.
+
+    With `suits_sentences`, the corpus is running text and the settings have no language model.
+    """
 
     problems: list[str]
     notes: list[str]
+    suits_sentences: bool = False
 
 
 def check(config: Config, cache: Cache) -> Checked:
-    data = Data(config.corpus, config.sample_rate, config.encoding, cache, config.case)
+    given = config.corpus, config.sample_rate, config.encoding
+    data = Data(*given, cache, config.case, config.max_sample_rate)
+    suits_sentences = False
     notes = list(describe_corpus(data))
     # The other warnings are above already, or come below as problems with their places.
     notes += [note for note in data.notes if not is_warning(note) or kind_of(note) == "bandwidth"]
@@ -45,13 +51,16 @@ def check(config: Config, cache: Cache) -> Checked:
                 own_lm = data.corpus.language_model
                 language = Language(words, config.lm, config.encoding, own_lm=own_lm)
                 notes += [*language.notes, *_outside_vocabulary(data, language)]
+                suits_sentences = bool(language.warnings)
                 unknown = Counter({w: n for w, n in unknown.items() if w not in language.guessed})
-                cache.build([language.lm_step(lambda: Texts({}))])  # this reads an ARPA file whole
+                cache.build(
+                    [language.lm_step(lambda: Texts.numbered(words.sentences))]
+                )  # this reads an ARPA file whole
         finally:
             problems += _unknown_words(data, unknown)
     except AsrError as error:
         problems.append(str(error))
-    return Checked(list(dict.fromkeys(problems)), list(dict.fromkeys(notes)))
+    return Checked(list(dict.fromkeys(problems)), list(dict.fromkeys(notes)), suits_sentences)
 
 
 def _corpus_problems(data: Data) -> Iterator[str]:
@@ -105,6 +114,7 @@ def _too_long(data: Data, words: Words, config: Config) -> Iterator[str]:
 
 def _outside_vocabulary(data: Data, language: Language) -> Iterator[str]:
     known = set(language.vocabulary)
-    outside = Counter(word for u in data.corpus.test for word in u.words if word not in known)
+    spoken = (word for u in data.corpus.test for word in u.words)
+    outside = Counter(word for word in spoken if not known.issuperset(language.units([word])))
     if outside:
         yield f"Test words outside the vocabulary are errors: {with_counts(outside, 50)}."

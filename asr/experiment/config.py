@@ -35,6 +35,7 @@ from asr.frontend import (
 from asr.frontend.stage import HasBands, HasHop, HasWindow, ReadsFiles, follows_dynamics
 from asr.hmm import HmmSettings, SearchSettings
 from asr.settings import Count, Natural, NonNegative, Positive, SampleRate, build
+from asr.steps.language_model import Smoothing
 from asr.steps.lexicon import LexiconSettings
 from asr.text.words import Case
 
@@ -43,15 +44,22 @@ from asr.text.words import Case
 class LmSettings:
     """The choice of the language model.
 
-    An ARPA file, or with `order` an n-gram of the training text.
-
-    With neither it is the corpus's own, if it has one; else a flat loop, unless one is `required`.
+    It is an ARPA file, or with `order` or `text` an n-gram of the training text and that file.
+    With none of them it is the corpus's own, if it has one. Else it is an n-gram if `estimate` is
+    set, and a flat loop unless one is `required`.
     """
 
     path: str | None = None
     order: Annotated[Count, Le(6)] | None = None
     weight: NonNegative | None = None
     required: bool = False
+    text: str | None = None
+    estimate: bool = False
+    smoothing: Smoothing | None = None
+
+    @property
+    def chosen_smoothing(self) -> Smoothing:
+        return self.smoothing or ("kneser_ney" if self.text or self.estimate else "witten_bell")
 
 
 @dataclass(frozen=True)
@@ -86,7 +94,8 @@ class DecoderSettings(SearchSettings):
 class TuneSettings:
     """The values tried on dev for each setting that the config leaves unset.
 
-    Each expert's posteriors are held in memory, for at most `max_frames` frames.
+    Each expert's posteriors are held in memory, for at most `max_frames` frames. With `widen`, a
+    list goes on beyond an end at which its best value lies.
     """
 
     prior_scales: Annotated[tuple[NonNegative, ...], MinLen(1)] = (0, 0.25, 0.5, 0.75, 1)
@@ -94,6 +103,7 @@ class TuneSettings:
     lm_weights: Annotated[tuple[NonNegative, ...], MinLen(1)] = (1, 2, 4, 6, 9, 13)
     max_utterances: Count = 300
     max_frames: Count = 60_000
+    widen: bool = False
 
 
 @dataclass(frozen=True)
@@ -175,6 +185,7 @@ class Config:
     fold: Natural | None = None
     extra_experts: dict[str, Any] = field(default_factory=dict)
     train_minutes: Positive | None = None
+    max_sample_rate: SampleRate | None = None
     launch: LaunchSettings = field(default_factory=LaunchSettings)
 
     @classmethod
@@ -301,14 +312,19 @@ def _extra_experts(values: dict[str, Any]) -> dict[str, ExtraExpert]:
 def _conflicts(config: Config) -> Iterator[str]:
     """Why the settings make no sense together, if they do not."""
     lm = config.lm
-    if lm.path and lm.order:
-        yield "lm.path and lm.order each choose the language model. Set one of them."
+    if lm.path and (lm.order or lm.text):
+        other = "lm.order" if lm.order else "lm.text"
+        yield f"lm.path and {other} each choose the language model. Set one of them."
+    if lm.text and config.decoder.grammar == "phone_loop":
+        yield "lm.text holds words, so it does not go with decoder.grammar=phone_loop."
     if config.fold is not None and config.fold >= (config.folds or 0):
         fewest = max(config.fold + 1, 2)
         yield f"fold={config.fold} needs folds={fewest} or more, as folds count from 0."
     if config.align.rounds == 0 and config.align.start == "flat":
         yield "align.rounds=0 needs align.start=labels: a flat start is no alignment yet."
     for prefix, trained in config.trained_by_prefix.items():
+        if trained.train.start_from and isinstance(trained.network, Estimator):
+            yield f"{prefix}train.start_from needs a network that is trained by gradients."
         key = f"{prefix}train.dropout"
         if trained.train.dropout and trained.network:
             yield f"{key} is the MLP's. Another network has its own, as in network.dropout."

@@ -4,14 +4,17 @@ from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any, NamedTuple
 
-from asr.acoustic import Estimator, MlpSettings, Network, Streams, Tdnn, TrainSettings
+from asr.acoustic import Estimator, MlpSettings, Network, Tdnn, TrainSettings
+from asr.acoustic.combination import subset_named
 from asr.errors import AsrError
 from asr.experiment.config import Config, ExtraExpert
 from asr.frontend import Frames, VariableFrameRate
 from asr.frontend.stage import HasBands
+from asr.hmm import Topology
 from asr.notes import warning
 
 _SEEDS_BETWEEN_COPIES = 1000
+_SHORT_PHONE_MS = 50
 
 
 class ExpertPlan(NamedTuple):
@@ -32,10 +35,23 @@ class Experts:
     def __init__(self, config: Config, sample: Frames) -> None:
         self._config = config
         self._sample = sample
-        self._every = Streams().choose(list(sample.columns))
-        self.notes: list[str] = []
+        self.notes = list(self._notes_on_settings())
         self.of_streams = dict(self._of_streams())
         self.all = self.of_streams | dict(self._extra())
+
+    def _notes_on_settings(self) -> Iterator[str]:
+        config = self._config
+        topology = Topology.monophone(["a"], config.hmm)
+        n_frames = 1 if topology.chain else topology.states_per_phone
+        least_ms = n_frames * config.frame_shift_ms
+        if least_ms > _SHORT_PHONE_MS and not config.recipe:
+            yield warning(
+                f"a phone takes {n_frames} frames of {config.frame_shift_ms:g} ms, but many last "
+                f"less than {least_ms:g} ms. That can double the errors on sentences. "
+                "With hmm=chain, a phone may last one frame."
+            )
+        if config.train.start_from:
+            yield f"Training went on from {config.train.start_from}, with that model's networks."
 
     def _of_streams(self) -> Iterator[tuple[str, ExpertPlan]]:
         config = self._config
@@ -63,7 +79,7 @@ class Experts:
     def _why_not(self, extra: ExtraExpert) -> str | None:
         if self._config.recipe:
             return "a recipe varies only the experts of `streams`"
-        if extra.streams not in self._every:
+        if not subset_named(extra.streams, list(self._sample.columns)):
             return f"the features have no streams {extra.streams}"
         network = extra.network
         if isinstance(network, Tdnn) and network.channels and network.bands != self._n_bands:
@@ -72,7 +88,8 @@ class Experts:
 
     def _columns(self, streams: str) -> list[int]:
         sample = self._sample
-        columns = [column for stream in self._every[streams] for column in sample.columns[stream]]
+        subset = subset_named(streams, list(sample.columns))
+        columns = [column for stream in subset for column in sample.columns[stream]]
         # Stacked frames are kept in order of time, so that they can be taken apart again.
         return sorted(columns) if sample.stacked > 1 else columns
 

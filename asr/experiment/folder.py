@@ -26,7 +26,7 @@ _HEADER = "# The resolved config of an asr run.\n"
 _NO_EFFECT_ON_RESULTS = ("cache_dir", "threads", "overwrite", "launch")
 _PRODUCTS = (
     "results.json", "results.md", "results.csv", "results.tex", "report.html", "exhibits.json",
-    "ref.txt", "hyp", "figures", "model", GUESSES, tallies.FILE,
+    "ref.txt", "hyp", "figures", "model", GUESSES, tallies.FILE, "lm.arpa",
 )  # fmt: skip
 _EXPORTS = [
     split + suffix
@@ -143,6 +143,8 @@ def store(outcome: Outcome, folder: Path) -> None:
         write_transcripts(folder / name, transcripts)
     if outcome.recognizer:
         outcome.recognizer.save(folder / "model")
+    if outcome.language_model:
+        write_file(folder / "lm.arpa", outcome.language_model)
     write_file(folder / tallies.FILE, tallies.as_csv(outcome.tallies))
     outcome.exhibits.save(folder / "exhibits.json")
     outcome.results.save(path)

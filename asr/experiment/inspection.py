@@ -78,7 +78,7 @@ class InspectWorst(JsonStep[list[Example]]):
         wrong = {key: errors for key, errors in zip(scored.ids, scored.errors) if errors}
         short = [key for key in wrong if info[key].duration_s <= _LONGEST_S]
         worst = sorted(short, key=lambda key: -wrong[key])[:_EXAMPLES]
-        recognizer = self.decoding.model.recognizer(cache)
+        recognizer = self.decoding.recognizer(cache)
         return [asdict(self._example(recognizer, key, hyps[key])) for key in worst]
 
     def load(self, folder: Path) -> list[Example]:

@@ -46,6 +46,7 @@ class Outcome:
     transcripts: dict[str, Transcripts] = field(default_factory=dict)
     recognizer: Recognizer | None = None
     tallies: list[Tally] = field(default_factory=list)
+    language_model: str = ""  # one that was estimated, in ARPA's format
     _at_edge: dict[str, dict[str, str]] = field(default_factory=dict)
 
     @classmethod
@@ -103,7 +104,7 @@ class Outcome:
         tuning = system.tuning(output)
         tuned = system.cache.get(tuning)
         self.results.tuned[" ".join([label, *overrides]) + run] = tuned
-        for setting in tuning.grid.edges(tuned):
+        for setting in tuning.edges(system.cache):
             # Systems that share a tuning are named once.
             at_edge = self._at_edge.setdefault(setting, {})
             at_edge.setdefault(tuning.key, f"{label}{run} ({tuned[setting]:g})")

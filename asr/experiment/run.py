@@ -6,13 +6,16 @@ from statistics import mean
 
 from asr.errors import AsrError
 from asr.experiment.config import Config
+from asr.experiment.diagnosis import diagnose
 from asr.experiment.inspection import training_curves, worst_utterances
 from asr.experiment.outcome import Outcome
 from asr.experiment.replicate import Replicate, replicates
 from asr.experiment.system import System, align_references
 from asr.experiment.training import fit_front_ends, train_all
+from asr.experiment.units import with_chosen_units
 from asr.experiment.workspace import Workspace
 from asr.frontend import Condition
+from asr.language.arpa_writing import arpa_text
 from asr.scoring import score
 from asr.scoring.results import Metric
 from asr.steps.decoding import Decode
@@ -21,6 +24,7 @@ from asr.steps.decoding import Decode
 def run(workspace: Workspace, config: Config) -> Outcome:
     outcome = Outcome.start("Run", config, workspace.data(config))
     conditions = _conditions(config)
+    config, notes_on_units = with_chosen_units(workspace, config)
     seeded = _replicates(workspace, config)
     systems = [system for replicate in seeded for system in replicate.systems]
     train_all([(system.training, name) for system in systems for name in system.training.subsets])
@@ -38,7 +42,12 @@ def run(workspace: Workspace, config: Config) -> Outcome:
     outcome.results.primary = first.primary
     outcome.results.trained = [first.training.expert_step(name).key for name in experts]
     outcome.results.dev_error = round(mean(map(_dev_error, systems)), 2)
-    outcome.note(seeded[0].notes())
+    if not first.of_phones:
+        outcome.results.diagnosis, outcome.results.listings = diagnose(seeded[0])
+    if first.language.is_estimated:
+        lm = workspace.cache.get(first.graph.lm)
+        outcome.language_model = arpa_text(lm, first.language.vocabulary)
+    outcome.note([*seeded[0].notes(), *notes_on_units])
     outcome.warn_of_edges()
     for condition in conditions:
         outcome.note(condition.notes)

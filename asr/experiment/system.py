@@ -12,8 +12,9 @@ from asr.experiment.config import Config
 from asr.experiment.language import Language
 from asr.experiment.training import Training
 from asr.experiment.workspace import Workspace
-from asr.frontend import Condition
+from asr.frontend import Condition, Pretrained
 from asr.lazy import lazy
+from asr.notes import Note, log_warnings
 from asr.recognizer import Recognizer
 from asr.scoring.tested import Tested
 from asr.steps.audio_survey import audio_notes
@@ -77,8 +78,11 @@ class System:
 
     def check(self) -> None:
         """Refuse now, before any expert trains, the settings that do not suit the data."""
+        log_warnings(self.language.warnings)
         self.cache.build([self.graph.lm])
         self.output(None)
+        log_warnings(self.training.notes())
+        self.training.expert_step(self.training.widest)
 
     @property
     def primary(self) -> str:
@@ -188,6 +192,7 @@ class System:
                 max_frames=self.config.tune.max_frames,
                 references=Texts(self.references("dev")),
                 folding=self.folding,
+                widens=self.config.tune.widen,
             )
         return self._tunings[name]
 
@@ -201,9 +206,10 @@ class System:
         return self.model(name or self.primary).recognizer(self.cache)
 
     def decoding(self, name: str, condition: Condition, split: str) -> Decode:
-        return Decode(
-            self.model(name), self.data.speech[split], condition, self.folding.keeps_silence
-        )
+        model = self.model(name)
+        encoded = self.training.encoding(split, model.front_end, condition)
+        speech = self.data.speech[split]
+        return Decode(model, speech, condition, self.folding.keeps_silence, encoded)
 
     def hypotheses(
         self, names: Sequence[str], condition: Condition, split: str
@@ -231,6 +237,9 @@ class System:
             notes.append("These figures are on the dev set, which also tuned the decoder.")
         elif self.config.evaluate_on == "dev":
             notes.append("These figures are on held-out training speakers, not on the test set.")
+        if isinstance(features := self.config.features, Pretrained):
+            text = f"The features come from {features.model}, which was trained on other speech."
+            notes.append(Note(text, "method"))
         if self.config.adapt:
             which = "Every system" if self.config.recipe else self.primary
             notes.append(f"{which} uses unsupervised adaptation to each test speaker.")
@@ -260,7 +269,8 @@ class System:
             ]
         known = set(self.language.vocabulary)
         spoken = (word for words in self.references(split).values() for word in words)
-        if outside := Counter(word for word in spoken if word not in known):
+        units = self.language.units
+        if outside := Counter(word for word in spoken if not known.issuperset(units([word]))):
             return [f"Unknown {split} words, which count as errors: {with_counts(outside)}."]
         return []
 

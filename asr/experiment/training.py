@@ -10,19 +10,22 @@ from asr.acoustic import AnyExpert, Estimator
 from asr.acoustic.settings import Layout
 from asr.errors import AsrError, with_counts
 from asr.experiment.config import Config
-from asr.experiment.experts import Experts
+from asr.experiment.experts import ExpertPlan, Experts
 from asr.experiment.seeding import Seeding
+from asr.experiment.starting import saved_expert
 from asr.experiment.workspace import Workspace
 from asr.frontend import Condition, Frames, FrontEnd
 from asr.frontend.stage import Fittable, HasStatistics
 from asr.hmm import HmmSettings, Topology
 from asr.lazy import lazy
 from asr.steps.alignment import Align
+from asr.steps.encoding import Encode
 from asr.steps.expert import TrainExpert
 from asr.steps.features import ExtractFeatures
 from asr.steps.fitting import FitStage
 from asr.steps.labels import LabelFrames, Labelled
 from asr.steps.realignment import Realign
+from asr.steps.saved_expert import SavedExpert
 from asr.steps.seed_aligner import seed_features
 from asr.steps.tying import Hmm, TieStates
 
@@ -69,13 +72,26 @@ class Training:
         return None
 
     def _fitting(self, stage: Any) -> FitStage:
+        before = FrontEnd(self.data.rate, tuple(self._fitted)).for_training()
         return FitStage(
             stage=stage,
-            before=FrontEnd(self.data.rate, tuple(self._fitted)).for_training(),
+            before=before,
             speech=self.data.speech["train"],
             condition=self.condition,
             alignments=self.aligner.alignments("train"),
+            encoded=self.encoding("train", before, self.condition, self._augment),
         )
+
+    @property
+    def _augment(self) -> tuple[Any, ...]:
+        stages = self.config.augment
+        return tuple(stages[name] for name in sorted(stages) if stages[name] is not None)
+
+    def encoding(
+        self, split: str, front_end: FrontEnd, condition: Condition, augment: tuple[Any, ...] = ()
+    ) -> Encode | None:
+        speech = self.data.speech[split]
+        return Encode.for_front_end(speech, front_end, condition, augment, self.config.hardware)
 
     @lazy
     def _sample(self) -> Frames:
@@ -108,10 +124,13 @@ class Training:
         return max(self._experts.of_streams, key=lambda name: len(self.subsets[name]))
 
     def features(self, split: str, augmented: bool = True) -> ExtractFeatures:
-        stages = self.config.augment if split == "train" and augmented else {}
-        augment = tuple(stages[name] for name in sorted(stages) if stages[name] is not None)
+        copies = self._augment if split == "train" else ()
         front_end = self.front_end.for_training()
-        return ExtractFeatures(self.data.speech[split], front_end, self.condition, augment)
+        encoded = self.encoding(split, front_end, self.condition, copies)
+        speech = self.data.speech[split]
+        return ExtractFeatures(
+            speech, front_end, self.condition, copies if augmented else (), encoded
+        )
 
     @lazy
     def _previous(self) -> "Training":
@@ -192,7 +211,8 @@ class Training:
                 columns=tuple(plan.columns),
                 layout=Layout(self._sample.stream_width, self._sample.stacked),
                 network=plan.network,
-                settings=plan.settings,
+                settings=replace(plan.settings, start_from=None),
+                start=self._start(name, plan),
                 seed=plan.seed,
                 hardware=config.processor
                 if isinstance(plan.network, Estimator)
@@ -200,6 +220,12 @@ class Training:
             )
             for name, plan in self._experts.all.items()
         }
+
+    def _start(self, name: str, plan: ExpertPlan) -> SavedExpert | None:
+        if not plan.settings.start_from:
+            return None
+        front_end = self.config.front_end(self.data.rate)
+        return saved_expert(self.workspace, plan.settings.start_from, name, plan.columns, front_end)
 
     def expert(self, name: str) -> AnyExpert:
         return self._cache.get(self.expert_step(name)).expert

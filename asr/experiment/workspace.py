@@ -27,10 +27,11 @@ class Workspace:
         return self.cache.once(fingerprint(key), make)
 
     def data(self, config: Config) -> Data:
-        settings = config.corpus, config.sample_rate, config.encoding
+        given = config.corpus, config.sample_rate, config.encoding
+        settings = *given, config.max_sample_rate
 
         def read() -> Data:
-            data = Data(*settings, self.cache, config.case)
+            data = Data(*given, self.cache, config.case, config.max_sample_rate)
             log_warnings(data.reading.warnings)  # before the training that they might spoil
             return data
 

@@ -9,6 +9,7 @@ from asr.frontend.mel import Fbank, Mfcc
 from asr.frontend.normalize import Cms, PeakNorm, Rasta, SpeakerNorm
 from asr.frontend.pipeline import DropDigitalSilence, FrontEnd
 from asr.frontend.plp import Plp
+from asr.frontend.pretrained import Pretrained
 from asr.frontend.silence_bias import SilenceBias
 from asr.frontend.stacking import StackFrames
 from asr.frontend.torchaudio_features import TorchaudioFeatures
@@ -32,6 +33,7 @@ __all__ = [
     "MultiWindow",
     "PeakNorm",
     "Plp",
+    "Pretrained",
     "Rasta",
     "SilenceBias",
     "SpeakerNorm",

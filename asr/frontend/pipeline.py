@@ -10,7 +10,13 @@ import numpy as np
 from asr.audio.source import Audio
 from asr.errors import AsrError
 from asr.frontend.frames import Frames
-from asr.frontend.stage import ChoosesByPhone, DiffersInTraining, HasCandidates, SeesSpeaker
+from asr.frontend.stage import (
+    ChoosesByPhone,
+    DiffersInTraining,
+    HasCandidates,
+    HasRuntime,
+    SeesSpeaker,
+)
 from asr.settings import SampleRate, fingerprint
 
 Remembered = dict[str, list[Any]]  # what chains of stages made of one list of recordings
@@ -68,6 +74,11 @@ class FrontEnd:
     @property
     def chooses_by_phone(self) -> bool:
         return any(isinstance(stage, ChoosesByPhone) and stage.by_phone for stage in self.stages)
+
+    def on(self, runtime: Any) -> "FrontEnd":
+        """With any stage that has a network of its own told where to compute."""
+        stages = (s.on(runtime) if isinstance(s, HasRuntime) else s for s in self.stages)
+        return replace(self, stages=tuple(stages))
 
     def keeping_silence(self) -> "FrontEnd":
         stages = tuple(s for s in self.stages if not isinstance(s, DropDigitalSilence))

@@ -95,5 +95,14 @@ class ReadsFiles(Protocol):
         """The paths of the files or folders that it opens. Their content is in the cache's keys."""
 
 
+@runtime_checkable
+class HasRuntime(Protocol):
+    """A stage that runs a network, on a device that is no part of its settings."""
+
+    runtime: Any
+
+    def on(self, runtime: Any) -> Any: ...
+
+
 def follows_dynamics(stage: Any) -> bool:
     return isinstance(stage, HasPlace) and stage.follows_dynamics

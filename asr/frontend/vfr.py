@@ -83,7 +83,8 @@ class VariableFrameRate:
 
     def _change(self, frames: Frames) -> np.ndarray:
         """The static features [T, D] for `distance`, else each frame's amount of change [T, 1]."""
-        static = frames.values[:, list(frames.columns["raw"])].astype(np.float64)
+        columns = frames.columns.get("raw") or next(iter(frames.columns.values()))
+        static = frames.values[:, list(columns)].astype(np.float64)
         if self.selector == "distance":
             return np.ascontiguousarray(static)
         if self.selector == "cumulative_distance":

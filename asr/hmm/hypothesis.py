@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 from typing import NamedTuple
 
+from asr.language.subwords import continues_word, join_pieces
 from asr.text.segments import SILENCE
 
 
@@ -44,7 +45,8 @@ class Hypothesis(NamedTuple):
 
     @property
     def words(self) -> tuple[str, ...]:
-        return tuple(unit.word for unit in self.units if unit.word is not None)
+        """Word pieces are joined."""
+        return join_pieces(unit.word for unit in self.units if unit.word is not None)
 
     @property
     def with_pauses(self) -> tuple[str, ...]:
@@ -52,7 +54,9 @@ class Hypothesis(NamedTuple):
         labels: list[str] = []
         for unit in self.units:
             if unit.word is not None:
+                if continues_word(unit.word) and labels[-1:] == [SILENCE]:
+                    labels.pop()
                 labels.append(unit.word)
             elif labels[-1:] != [SILENCE]:
                 labels.append(SILENCE)
-        return tuple(labels)
+        return join_pieces(labels)

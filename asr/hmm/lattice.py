@@ -73,7 +73,7 @@ class Lattice:
     def confidences(
         self, hypothesis: Hypothesis, word_penalty: float = 0.0, lm_weight: float = 1.0
     ) -> list[float]:
-        """For each of `hypothesis.words`, the word's greatest posterior at any of its frames.
+        """For each word or piece of the hypothesis, its greatest posterior at any of its frames.
 
         At a frame, that is the sum over the word's arcs there, whatever their start, end, history
         or pronunciation (C_max of Wessel, Schlüter, Macherey and Ney, 2001).

@@ -221,7 +221,7 @@ def _move(
         start, state, link, history = token.score, token.state, token.link, token.history
         first, end = _arcs_from(token.node, graph)
         if n_pool + np.int64(end - first) > len(pool):
-            return np.int64(k), n_pool, best
+            return int(k), n_pool, best
         for a in range(first, end):
             arc = graph.arcs[a]
             score = start + _gain(arc, graph, frame)
@@ -242,7 +242,7 @@ def _move(
 
 
 @njit(cache=True, nogil=True)
-def _hash(first: int, second: int, size: int) -> int:
+def _hash(first: int, second: int, size: int) -> np.uint32:
     """An index below `size`, a power of two. Neighbouring nodes get neighbouring ones."""
     return np.uint32((first + ((second * 2246822519) >> 12)) & (size - 1))
 

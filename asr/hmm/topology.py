@@ -30,6 +30,7 @@ class HmmSettings:
 
     A path may jump over the second of three states at the cost `skip_penalty`, unless it is None.
     With `cross_word`, a word's first phone depends on the phone or silence before it.
+    Without `right_context`, no phone depends on the next, so words can be cut anywhere.
     `chain` gives a phone two states in place of three (Povey et al., 2016): one for its first
     frame, and one for any others. A phone can then last one frame, as a low frame rate needs.
     """
@@ -41,6 +42,7 @@ class HmmSettings:
     min_state_frames: Count = 50
     cross_word: bool = False
     chain: bool = False
+    right_context: bool = True
 
     def __post_init__(self) -> None:
         if self.cross_word and self.unit != "triphone":

@@ -28,7 +28,8 @@ def tie_states(
         contexts, stats = _whole_phones(contexts, stats)
     floor = 0.01 * _variance(stats.sum(axis=0)) + 1e-8
     # answers[side * len(questions) + q, c]: does context c answer yes?
-    answers = np.array([np.isin(contexts[:, side], q) for side in (0, 2) for q in questions])
+    sides = (0, 2) if settings.right_context else (0,)
+    answers = np.array([np.isin(contexts[:, side], q) for side in sides for q in questions])
 
     # A chain's two states share one tree, so each of its leaves makes two outputs.
     per_phone = 1 if monophone.chain else STATES_PER_PHONE

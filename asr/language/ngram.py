@@ -17,6 +17,7 @@ from asr.text.words import Case, normalize_word
 
 # Each n-gram's log probability and log back-off weight, both natural.
 Ngrams = dict[tuple[str, ...], tuple[float, float]]
+NEVER_HYPOTHESISED = frozenset({"<unk>", START, END})
 
 
 def compile_arpa(

@@ -1,15 +1,18 @@
 """From audio to words."""
 
+import logging
 import os
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from itertools import pairwise
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from asr.acoustic import LinearInput
 from asr.audio.source import Audio
+from asr.corpus.model import existing
 from asr.errors import AsrError, some
 from asr.frontend import Frames
 from asr.frontend.pauses import split_at_pauses
@@ -21,12 +24,15 @@ from asr.recognizer.added_lexicon import read_added
 from asr.recognizer.by_phone import spliced_by_phone
 from asr.recognizer.first_pass import first_pass_labels
 from asr.recognizer.limits import MAX_N_BEST, SPEAKER_GROUP_S
+from asr.recognizer.other_language import with_more_words, with_other_lm
 from asr.recognizer.reading import AudioInput, read_for_model
 from asr.recognizer.scorer import Heard, Scorer
 from asr.recognizer.storage import load_parts, save_parts
 from asr.recognizer.transcript import Transcript, joined, timed
 from asr.recognizer.word_lattice import WordLattice
 from asr.text.words import split_words
+
+log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -164,8 +170,10 @@ class Recognizer(Scorer):
         self, path: str | os.PathLike[str], encoding: str | None = None
     ) -> "Recognizer":
         """A copy that can also align the words of this lexicon, where it knows their phones."""
+        return self._with_added(*read_added(Path(path), encoding, self.case, self.topology.phones))
+
+    def _with_added(self, added: Lexicon, unsayable: dict[str, list[str]]) -> "Recognizer":
         old = self.decoder
-        added, unsayable = read_added(Path(path), encoding, self.case, self.topology.phones)
         decoder = Decoder(self.topology, old.lexicon | added, old.vocabulary, old.lm, old.settings)
         return replace(
             self,
@@ -173,6 +181,37 @@ class Recognizer(Scorer):
             guessed=self.guessed - added.keys(),
             unsayable=self.unsayable | unsayable,
         )
+
+    def with_language(
+        self,
+        lm: str | os.PathLike[str] | None = None,
+        lexicon: str | os.PathLike[str] | None = None,
+        *,
+        encoding: str | None = None,
+        lm_weight: float | None = None,
+        word_penalty: float | None = None,
+    ) -> "Recognizer":
+        """A copy that recognises other words, with no training.
+
+        `lm` is an ARPA file, or a text to estimate a trigram from. Its words are the vocabulary,
+        and `lexicon` may say how they sound. A `lexicon` alone adds its words to the vocabulary.
+        """
+        if (lm or lexicon) and self.decoder.settings.grammar == "phone_loop":
+            raise AsrError("this model recognises phones, so it takes no words.")
+        copy = self
+        if lexicon:
+            added, unsayable = read_added(Path(lexicon), encoding, self.case, self.topology.phones)
+            copy = self._with_added(added, unsayable)
+        if lm:
+            decoder, guessed = with_other_lm(copy, existing(Path(lm)), encoding)
+            copy = replace(copy, decoder=decoder, guessed=copy.guessed | guessed)
+            if lm_weight is None and not self.decoder.lm.log_prob.any():
+                log.warning("the model was tuned with no language model: try --lm-weight 4 to 10.")
+        elif lexicon:
+            copy = replace(copy, decoder=with_more_words(copy.decoder, added))
+        weights = {"lm_weight": lm_weight, "word_penalty": word_penalty}
+        given: dict[str, Any] = {name: x for name, x in weights.items() if x is not None}
+        return replace(copy, **given)
 
     def read(
         self, audio: AudioInput, sample_rate: int | None = None, channel: int | None = None
@@ -235,7 +274,7 @@ class Recognizer(Scorer):
         if lattice:
             timed_lattice = WordLattice(lattice, *heard.frames.spans_s(), *weights)
             transcript = transcript.with_lattice(timed_lattice, hypotheses[0])
-        return transcript.with_guesses_marked(self.guessed)
+        return transcript.with_pieces_joined().with_guesses_marked(self.guessed)
 
     def _adapted(self, utterances: Sequence[Heard], adaptation: LinearInput) -> list[Heard]:
         """Features moved towards the states of a first pass."""

@@ -28,6 +28,7 @@ from asr.digests.live import is_interactive
 from asr.errors import AsrError
 from asr.files import read_json, write_file, write_json
 from asr.frontend import FrontEnd
+from asr.frontend.pretrained import Runtime
 from asr.hmm import Decoder, Graph, SearchSettings, Topology
 from asr.language import LanguageModel, LetterToSound, Lexicon, Pronunciation
 from asr.recognizer.parts import Parts
@@ -212,7 +213,7 @@ def _parts(stored: _Stored, arrays: _Arrays, hardware: Hardware) -> Parts:
         raise ValueError("its experts do not fit its topology")
     spelling = _group(arrays, "letter_to_sound")
     return Parts(
-        front_end=stored.front_end,
+        front_end=stored.front_end.on(Runtime(hardware.device, hardware.precision)),
         experts=experts,
         combination=stored.combination,
         log_priors=arrays["log_priors"],

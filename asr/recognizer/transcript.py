@@ -8,6 +8,7 @@ import numpy as np
 from asr.frontend import Frames
 from asr.hmm import Hypothesis, Topology
 from asr.hmm.decoder import state_path
+from asr.language.subwords import continues_word, join_pieces
 from asr.recognizer.word_lattice import WordLattice, chained
 from asr.text.segments import Segment
 
@@ -58,6 +59,21 @@ class Transcript:
 
     def with_guesses_marked(self, guessed: Collection[str]) -> "Transcript":
         words = (replace(word, is_guessed=word.word in guessed) for word in self.words)
+        return replace(self, words=tuple(words))
+
+    def with_pieces_joined(self) -> "Transcript":
+        """A word is as sure as its least sure piece."""
+        words: list[Word] = []
+        for piece in self.words:
+            if not (words and continues_word(piece.word)):
+                words.append(replace(piece, word=join_pieces([piece.word])[0]))
+                continue
+            start = words.pop()
+            (text,) = join_pieces([start.word, piece.word])
+            confidence = min(start.confidence, piece.confidence)
+            words.append(
+                Word(text, start.start_s, piece.end_s, confidence, start.phones + piece.phones)
+            )
         return replace(self, words=tuple(words))
 
     def with_lattice(self, lattice: WordLattice, best: Hypothesis) -> "Transcript":

@@ -2,7 +2,7 @@
 
 import os
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -46,6 +46,7 @@ def write_joint(folders: Sequence[Path], out: Path, baseline: str | None = None)
     joint.failures = {" ".join(failure["overrides"]): failure["cause"] for failure in failures}
     for run, label in zip(runs, labels):
         _merge(joint, run, label, out, several=len(set(labels)) > 1)
+    joint.notes = list(_notes(runs, labels))
     exhibits = Exhibits()
     if runs:
         named = [
@@ -115,6 +116,15 @@ def _labels(runs: list[_Run]) -> list[str]:
     ]
 
 
+def _notes(runs: list[_Run], labels: list[str]) -> Iterator[str]:
+    """A note that some runs lack is led by the names of those that have it."""
+    for note in dict.fromkeys(note for run in runs for note in run.results.notes):
+        names = dict.fromkeys(
+            label for run, label in zip(runs, labels) if note in run.results.notes
+        )
+        yield note if names.keys() == set(labels) else f"{'; '.join(names)}: {note}"
+
+
 def _merge(joint: Results, run: _Run, label: str, out: Path, several: bool) -> None:
     """A run brings its primary system; a recipe brings all its tables and claims."""
     results, prefix = run.results, f"{label}: " if several else ""
@@ -131,6 +141,5 @@ def _merge(joint: Results, run: _Run, label: str, out: Path, several: bool) -> N
         for t in results.tables
     ]
     joint.claims += [replace(claim, text=prefix + claim.text) for claim in results.claims]
-    joint.notes = list(dict.fromkeys(joint.notes + results.notes))
     joint.seeds = sorted({*joint.seeds, *results.seeds})
     joint.skipped |= results.skipped

@@ -1,6 +1,7 @@
 """Figures as PNG images for a screen, and as vector PDFs for a column of a paper."""
 
 import io
+import logging
 import textwrap
 import warnings
 from collections.abc import Iterator, Mapping
@@ -14,6 +15,8 @@ from matplotlib.figure import Figure as Canvas
 
 from asr.report.forest import draw_forest, height_inches
 from asr.scoring.exhibits import Figure, Image, Panel, Series
+
+logging.getLogger("fontTools").setLevel(logging.WARNING)  # it tells of each font that a PDF embeds
 
 
 class _Sheet(NamedTuple):
@@ -198,7 +201,8 @@ def _draw_image(axes: Axes, image: Image) -> None:
         origin="lower",
         extent=image.extent,
         interpolation="nearest",
+        vmax=image.darkest,
     )
-    axes.figure.colorbar(drawn, axes.inset_axes((1.01, 0, 0.015, 1)), label=image.scale_label)
+    axes.figure.colorbar(drawn, axes.inset_axes((1.02, 0, 0.03, 1)), label=image.scale_label)
     if image.row_names:
         axes.set_yticks(range(len(image.row_names)), image.row_names, fontsize=7)

@@ -187,7 +187,14 @@ def primary_confusions(results: Results, folder: Path) -> Iterator[TextTable]:
 
 
 def remarks(results: Results) -> list[str]:
-    notes = [f"Failed: {name}: {cause}" for name, cause in results.failures.items()] + results.notes
+    notes = [f"Failed: {name}: {cause}" for name, cause in results.failures.items()]
+    if found := results.diagnosis:
+        notes.append(
+            f"On clean speech, {results.primary} has a character error rate of {found.cer:.1f}%. "
+            f"{found.unseen_percent:.1f}% of the words are unseen, and the perplexity is "
+            f"{found.perplexity:,.0f}."
+        )
+    notes += results.notes
     if results.skipped:
         notes.append(
             f"Skipped in training (results.json says why): {some(list(results.skipped), 5)}."

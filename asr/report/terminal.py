@@ -2,6 +2,7 @@
 
 import io
 from collections.abc import Iterator
+from dataclasses import replace
 
 from rich import box
 from rich.console import Console
@@ -15,6 +16,7 @@ from asr.scoring.results import Judgement
 
 WIDTH = 80
 _NAME_WIDTH = 36
+_SPEAKERS_SHOWN = 3
 
 
 def results_text(results: Results) -> str:
@@ -29,12 +31,25 @@ def print_results(results: Results, console: Console | None = None) -> None:
     console = console or _console()
     console.print(Text(heading(results), "bold"))
     for grid in grids(results):
-        print_grid(grid, console)
+        print_grid(_for_a_run(grid, results) if results.trained else grid, console)
     for title, claims in groups(results.claims).items():
         console.print(Text(f"\n{title}", "bold"))
         for claim in claims:
             console.print(_claim_line(claim))
     console.print(Text("\n".join([""] * bool(results.claims) + remarks(results))))
+
+
+def _for_a_run(grid: TextTable, results: Results) -> TextTable:
+    """The saved system is marked, and only the speakers with the most errors are listed."""
+    if grid.header[0] == "system":
+        rows = [
+            [replace(name, text=f"{name.text} *") if name.text == results.primary else name, *rest]
+            for name, *rest in grid.rows
+        ]
+        return replace(grid, rows=rows, legend=f"{grid.legend} * is saved in model/.")
+    if (n_more := len(grid.rows) - _SPEAKERS_SHOWN) > 0:
+        return replace(grid, rows=grid.rows[:-n_more], legend=f"results.md has {n_more} more.")
+    return grid
 
 
 def _claim_line(claim: Judgement) -> Table:

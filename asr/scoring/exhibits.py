@@ -30,12 +30,14 @@ class Image:
     """A matrix that is drawn in colours, such as a spectrogram.
 
     `values[row][column]`, row 0 at the bottom; `extent` is (left, right, bottom, top).
+    `darkest` is the value at the end of the colour scale, by default the largest.
     """
 
     values: list[list[float]]
     extent: tuple[float, float, float, float]
     scale_label: str = ""
     row_names: list[str] = field(default_factory=list)
+    darkest: float | None = None
 
 
 @dataclass(frozen=True)

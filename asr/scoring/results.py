@@ -155,6 +155,17 @@ class Listing:
     name: str = ""
 
 
+@dataclass(frozen=True)
+class Diagnosis:
+    """What helps to explain the primary system's errors on the clean test set."""
+
+    lexicon: str
+    language_model: str
+    unseen_percent: float
+    perplexity: float
+    cer: float
+
+
 @dataclass
 class Results:
     """The content of results.json."""
@@ -181,6 +192,7 @@ class Results:
     fold_of: dict[str, int] = field(default_factory=dict)
     trained: list[str] = field(default_factory=list)  # the cache keys of the primary's experts
     note_kinds: dict[str, str] = field(default_factory=dict)  # of the notes that are not remarks
+    diagnosis: Diagnosis | None = None
 
     def save(self, path: Path) -> None:
         write_json(path, {"format": FORMAT, **_ADAPTER.dump_python(self, mode="json")})

@@ -10,7 +10,7 @@ from asr.audio.findings import CUT_SHORT, OFFSET, SILENT, Finding
 from asr.cache import Cache, JsonStep, StepResults
 from asr.corpus.model import Utterance
 from asr.errors import AsrError, some
-from asr.notes import warning
+from asr.notes import log_quietly, warning
 from asr.parallel import parallel_map
 from asr.steps.speech import Speech, located
 
@@ -84,6 +84,10 @@ def audio_notes(splits: Iterable[Speech], cache: Cache) -> list[str]:
             ids[kind] += listed
     notes = []
     for kind, listed in ids.items():
-        note = f"Utterances that are {kind}: {some(listed, 3)}."
-        notes.append(note if kind == OFFSET else warning(f"{note} `asr check` lists them."))
+        if kind == OFFSET:
+            notes.append(f"Removed a DC offset from {len(listed):,} of the recordings.")
+            log_quietly(f"these had a DC offset: {' '.join(listed)}")
+        else:
+            text = f"Utterances that are {kind}: {some(listed, 3)}. `asr check` lists them."
+            notes.append(warning(text))
     return notes

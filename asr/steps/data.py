@@ -63,6 +63,7 @@ class Data:
         encoding: str | None,
         cache: Cache,
         case: Case = "lower",
+        max_rate: int | None = None,
     ) -> None:
         self.reading = Reading(encoding, case=case)
         if isinstance(reader, GeneratingReader):
@@ -77,7 +78,7 @@ class Data:
         self._remembered = FileDigests(cache.root / "files" / f"{digest_of(repr(reader))}.json")
         self._inspect()
         self._remembered.save()
-        self.rate = sample_rate or self._commonest_rate()
+        self.rate = sample_rate or min(self._commonest_rate(), max_rate or 96000)
         self._recordings = Recordings(self.rate, sum(i.duration_s for i in self.info.values()))
 
     @property
@@ -124,7 +125,7 @@ class Data:
     def _commonest_rate(self) -> int:
         rates = Counter(sorted(info.rate for info in self.info.values()))
         commonest = max(rates, key=lambda rate: rates[rate], default=16000)
-        return min(max(commonest, 4000), 96000)
+        return max(commonest, 4000)
 
     def require_sound(self) -> None:
         lines = self.problems[:_SHOWN_PROBLEMS]

@@ -4,6 +4,7 @@ from collections import defaultdict
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
+from itertools import repeat
 from pathlib import Path
 from typing import Any, Self
 
@@ -16,6 +17,7 @@ from asr.hmm import Hypothesis
 from asr.parallel import run_all
 from asr.recognizer import Recognizer
 from asr.settings import fingerprint
+from asr.steps.encoding import Encode, with_encodings
 from asr.steps.speech import Speech
 from asr.steps.tuning import Tune
 
@@ -44,12 +46,20 @@ class Decode(Step[Hypotheses]):
     speech: Speech
     condition: Condition
     with_pauses: bool = False
+    encoded: Encode | None = None
+
+    def recognizer(self, cache: StepResults) -> Recognizer:
+        recognizer = self.model.recognizer(cache)
+        return replace(
+            recognizer, front_end=with_encodings(recognizer.front_end, self.encoded, cache)
+        )
 
     def units(self, found: Hypothesis) -> list[str]:
         return list(found.with_pauses if self.with_pauses else found.words)
 
     def for_each_shard(self) -> list[Self]:
-        return [replace(self, speech=shard) for shard in self.speech.shards]
+        parts = self.encoded.in_shards if self.encoded else repeat(None)
+        return [replace(self, speech=s, encoded=e) for s, e in zip(self.speech.shards, parts)]
 
     def gathered(self, parts: Sequence[Hypotheses]) -> Hypotheses:
         return dict(sorted(item for part in parts for item in part.items()))
@@ -60,7 +70,7 @@ class Decode(Step[Hypotheses]):
     @classmethod
     def build_together(cls, folders: Mapping[Self, Path], cache: StepResults) -> None:
         """They hear the same audio. Those that hear the same frames share posteriors too."""
-        recognizers = {step: step.model.recognizer(cache) for step in folders}
+        recognizers = {step: step.recognizer(cache) for step in folders}
         hypotheses: dict[Decode, Hypotheses] = {step: {} for step in folders}
         hearing_alike = defaultdict(list)
         for step in folders:

@@ -22,7 +22,9 @@ _MOST_SEARCHES = 3  # for each prior scale
 _SCALES_IN_SIGHT = 2  # a step of the descent looks this far along the axis of prior scales
 
 
-def best_by_rescoring(grid: Grid, errors: Callable[[Sequence[Point]], list[np.ndarray]]) -> Point:
+def best_by_rescoring(
+    grid: Grid, errors: Callable[[Sequence[Point]], list[np.ndarray]], start: Point | None = None
+) -> Point:
     """`errors` searches at some points, and gives each one's errors [penalties, LM weights].
 
     A lattice holds only the paths that were good under the weights that made it. So when the best
@@ -41,7 +43,7 @@ def best_by_rescoring(grid: Grid, errors: Callable[[Sequence[Point]], list[np.nd
 
         return at
 
-    point = grid.middle
+    point = start or grid.middle
     for _ in range(_MOST_SEARCHES):
         centre = point
         point = descend(rescored(centre), grid.shape, start=centre)
@@ -75,7 +77,7 @@ class DevSet:
         said = {key: references.by_id[key] for key in heard}
         return cls(recognizer, dict(zip(spoken, combined)), said, folding)
 
-    def best_by_decoding(self, grid: Grid) -> Point:
+    def best_by_decoding(self, grid: Grid, start: Point | None = None) -> Point:
         """Exact, and quick enough for a small word loop."""
 
         @cache
@@ -88,7 +90,7 @@ class DevSet:
                 [decoder.decode(scores(key), *weights)[0] for key in self.log_posteriors]
             )
 
-        return descend(errors, grid.shape)
+        return descend(errors, grid.shape, start)
 
     def rescored_errors(self, grid: Grid, search: Point) -> list[list[int]]:
         """At each word penalty and LM weight, in the lattices of a search at one point."""

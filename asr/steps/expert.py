@@ -17,6 +17,7 @@ from asr.acoustic import (
     train_expert,
 )
 from asr.acoustic.loading import expert_from_arrays
+from asr.acoustic.protocols import Trainable
 from asr.acoustic.settings import Layout
 from asr.acoustic.training import Epoch, evaluate
 from asr.cache import Step, StepResults
@@ -24,6 +25,7 @@ from asr.cache.arrays import read_arrays, write_arrays
 from asr.errors import AsrError
 from asr.files import read_json, write_json
 from asr.steps.labels import LabelFrames, Labelled
+from asr.steps.saved_expert import SavedExpert
 from asr.steps.seed_aligner import NOTHING_ALIGNS
 from asr.steps.speech import evenly
 
@@ -42,7 +44,7 @@ class Trained(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class TrainExpert(Step[Trained]):
-    """The step that trains one expert on labelled frames."""
+    """The step that trains one expert on labelled frames, afresh or from a `start`."""
 
     kind = "expert"
 
@@ -55,6 +57,7 @@ class TrainExpert(Step[Trained]):
     settings: TrainSettings
     seed: int
     hardware: Hardware
+    start: SavedExpert | None = None
 
     @property
     def wants_gpu(self) -> bool:
@@ -83,8 +86,15 @@ class TrainExpert(Step[Trained]):
             )
             train_loss, _ = evaluate(fitted, evenly(examples, _UTTERANCES_FOR_THE_LOSS))
             return Trained(fitted, [Epoch(train_loss, *evaluate(fitted, dev))])
+        first: Trainable
+        if self.start:
+            first = self.start.for_outputs(topology, self.seed)
+        else:
+            first = initial_expert(
+                examples, self.columns, topology.n_outputs, self.network, self.seed
+            )
         expert, curve = train_expert(
-            initial_expert(examples, self.columns, topology.n_outputs, self.network, self.seed),
+            first,
             examples,
             examples.n_frames,
             dev,
@@ -105,5 +115,6 @@ class TrainExpert(Step[Trained]):
     def load(self, folder: Path) -> Trained:
         arrays = read_arrays(folder / "expert.safetensors")
         curve = [Epoch(*epoch) for epoch in read_json(folder / "curve.json")]
-        expert = expert_from_arrays(arrays, self.network, self.hardware.or_cpu())
+        network = self.start.expert.network if self.start else self.network
+        expert = expert_from_arrays(arrays, network, self.hardware.or_cpu())
         return Trained(expert, curve, read_json(folder / "card.json"))

@@ -1,23 +1,22 @@
 """Features on disk, for training to read an utterance at a time."""
 
-import zlib
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
+from itertools import repeat
 from pathlib import Path
 from typing import Any, Self
 
 import numpy as np
 
-from asr.audio.source import Audio
 from asr.cache import Step, StepResults
 from asr.cache.ragged import Ragged, write_ragged
 from asr.corpus.model import Utterance
-from asr.errors import AsrError
 from asr.files import read_json, write_json
 from asr.frontend import Condition, Frames, FrontEnd
 from asr.parallel import parallel_map
 from asr.settings import fingerprint
+from asr.steps.encoding import Encode, with_encodings
 from asr.steps.recordings import Items
 from asr.steps.speech import Speech
 
@@ -52,9 +51,11 @@ class ExtractFeatures(Step[Features]):
     front_end: FrontEnd
     condition: Condition = field(default_factory=Condition)
     augment: tuple[Any, ...] = ()
+    encoded: Encode | None = None
 
     def for_each_shard(self) -> list[Self]:
-        return [replace(self, speech=shard) for shard in self.speech.shards]
+        parts = self.encoded.in_shards if self.encoded else repeat(None)
+        return [replace(self, speech=s, encoded=e) for s, e in zip(self.speech.shards, parts)]
 
     def gathered(self, parts: Sequence[Features]) -> Features:
         ids = [key for part in parts for key in part.ids]
@@ -63,13 +64,14 @@ class ExtractFeatures(Step[Features]):
     def build(self, folder: Path, cache: StepResults) -> None:
         speech = self.speech
         hearing = fingerprint(self.front_end, self.condition, self.augment)
+        front_end = with_encodings(self.front_end, self.encoded, cache)
         ids = []
 
         def speaker(group: list[Utterance]) -> Items:
             if not speech.is_of_a_fold:
-                return self._speaker(group)
+                return self._speaker(front_end, group)
             key = hearing, speech.identity(group, self.condition)
-            return speech.recordings.features(key, partial(self._speaker, group))
+            return speech.recordings.features(key, partial(self._speaker, front_end, group))
 
         def matrices() -> Iterator[np.ndarray]:
             for items in parallel_map(speaker, speech.groups, f"{speech.split} features"):
@@ -83,18 +85,11 @@ class ExtractFeatures(Step[Features]):
     def load(self, folder: Path) -> Features:
         return Features(read_json(folder / "index.json")["ids"], Ragged(folder / "frames"))
 
-    def _speaker(self, group: list[Utterance]) -> Items:
-        versions = list(map(self._versions, group))
-        if len(set(map(len, versions))) > 1:
-            raise AsrError("an augment stage must return as many copies of every utterance.")
+    def _speaker(self, front_end: FrontEnd, group: list[Utterance]) -> Items:
         items: Items = []
-        for audios in zip(*versions):  # each copy of a speaker is normalised as one of its own
-            for utterance, frames in zip(group, self.front_end.together(audios)):
+        # Each copy of a speaker is normalised as one of its own.
+        for audios in self.speech.copies(group, self.condition, self.augment):
+            for utterance, frames in zip(group, front_end.together(audios)):
                 columns = frames.times_s, frames.log_energy, frames.values
                 items.append((utterance.id, np.column_stack(columns).astype(np.float32)))
         return items
-
-    def _versions(self, utterance: Utterance) -> list[Audio]:
-        audio = self.speech.audio(utterance, self.condition)
-        rng = np.random.default_rng([zlib.crc32(utterance.id.encode()), 2])
-        return [audio, *(copy for stage in self.augment for copy in stage(audio, rng))]

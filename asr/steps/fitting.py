@@ -15,6 +15,7 @@ from asr.hmm.alignment import is_silence
 from asr.parallel import parallel_map
 from asr.settings import build, describe, locate
 from asr.steps.alignment import Align, Alignments
+from asr.steps.encoding import Encode, with_encodings
 from asr.steps.speech import Speech
 
 _MINUTES = 60
@@ -31,12 +32,14 @@ class FitStage(JsonStep[Any]):
     speech: Speech
     condition: Condition
     alignments: Align
+    encoded: Encode | None = None
 
     def compute(self, cache: StepResults) -> Any:
         alignments = cache.get(self.alignments)
         groups = self.speech.share(self.speech.groups, _MINUTES)
+        before = with_encodings(self.before, self.encoded, cache)
         by_group = parallel_map(
-            lambda group: list(self._examples(group, alignments)), groups, "fitting a stage"
+            lambda group: list(self._examples(before, group, alignments)), groups, "fitting a stage"
         )
         fitted = self.stage.fit([example for group in by_group for example in group])
         if not callable(fitted):
@@ -47,8 +50,10 @@ class FitStage(JsonStep[Any]):
         stored = super().load(folder)
         return build(locate(stored.pop("_target_")), stored)
 
-    def _examples(self, group: list[Utterance], alignments: Alignments) -> Iterator[Audio | Frames]:
-        signals = self.before.run(self.speech.audios(group, self.condition))
+    def _examples(
+        self, before: FrontEnd, group: list[Utterance], alignments: Alignments
+    ) -> Iterator[Audio | Frames]:
+        signals = before.run(self.speech.audios(group, self.condition))
         for utterance, signal in zip(group, signals):
             if not isinstance(signal, Frames):
                 yield signal

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 Point = tuple[int, ...]
+_MOST_WIDENINGS = 3
 
 
 class Grid(NamedTuple):
@@ -35,6 +36,36 @@ class Grid(NamedTuple):
             if len(axis) > 1 and values[name] in (axis[0], axis[-1]) and not is_lowest_possible:
                 found.append(name)
         return found
+
+    def widened(self, point: Point) -> "Grid":
+        """With two more values beyond each edge that the point lies on. Their steps grow."""
+        values = self.at(point)
+        axes = dict(zip(self._fields, self))
+        for name in self.edges(values):
+            axis = axes[name]
+            step = axis[1] - axis[0] if values[name] == axis[0] else axis[-2] - axis[-1]
+            more = [values[name] - 1.5 * step, values[name] - 3.5 * step]
+            if name != "word_penalty" and min(more) <= 0:
+                more = [values[name] / 2, values[name] / 4]
+            axes[name] = tuple(sorted({*axis, *(round(value, 4) for value in more)}))
+        return Grid(**axes)
+
+    def place_of(self, values: Mapping[str, float]) -> Point:
+        return tuple(axis.index(values[name]) for name, axis in zip(self._fields, self))
+
+
+def best_values(
+    grid: Grid, search: Callable[[Grid, Point], Point], widens: bool
+) -> tuple[dict[str, float], list[str]]:
+    """Where `search` ends from the middle, and the settings that are then on an edge."""
+    point = search(grid, grid.middle)
+    for _ in range(_MOST_WIDENINGS if widens else 0):
+        values = grid.at(point)
+        if not grid.edges(values):
+            break
+        grid = grid.widened(point)
+        point = search(grid, grid.place_of(values))
+    return grid.at(point), grid.edges(grid.at(point))
 
 
 def _middle(shape: Sequence[int]) -> Point:

@@ -3,15 +3,19 @@
 from abc import abstractmethod
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Literal
 
 from asr.cache import Step, StepResults
 from asr.cache.arrays import read_arrays, write_arrays
 from asr.files import file_digest
 from asr.language import LanguageModel, compile_arpa, compile_ngrams, estimate
+from asr.language.kneser_ney import estimate_kneser_ney
 from asr.lazy import lazy
 from asr.settings import Keyed
 from asr.steps.texts import Texts, WordList
 from asr.text.words import Case, normalize_word
+
+Smoothing = Literal["witten_bell", "kneser_ney"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,9 +69,12 @@ class EstimateLm(CompileLm):
 
     text: Texts
     order: int
+    smoothing: Smoothing = "witten_bell"
 
     def compile(self) -> LanguageModel:
         words = self.vocabulary.words
+        if self.smoothing == "kneser_ney":
+            return estimate_kneser_ney(self.text.by_id.values(), words, self.order)
         return compile_ngrams(estimate(self.text.by_id.values(), words, self.order), words)
 
 

@@ -12,13 +12,18 @@ from asr.errors import with_counts
 from asr.language import LetterToSound, Lexicon, Pronunciation, arpa_words
 from asr.language.lexicon import cmu_lexicon, phone_uses, phones_of, read_lexicon, spelled
 from asr.language.phone_set import suspicions
+from asr.language.subwords import Segmenter
 from asr.language.unknown_words import for_tags
 from asr.lazy import lazy
 from asr.notes import is_warning, warning
 from asr.scoring.hints import lacks_spaces
+from asr.settings import Count
 from asr.steps.guessing import GuessPronunciations, LearnLetterToSound
-from asr.steps.texts import Dictionary, WordList
+from asr.steps.subwords import LearnSubwords
+from asr.steps.texts import Dictionary, Texts, WordList
 from asr.text.words import Case, is_punctuated, is_tag, normalize_word
+
+_MOST_WORDS_OF_COMMANDS = 200
 
 
 @dataclass(frozen=True)
@@ -29,18 +34,21 @@ class LexiconSettings:
 
     With `guess`, words that it lacks are pronounced by a model learned from it.
     With `learn_probabilities`, a word's variants are weighted by their use in training.
+    With `subwords`, that many word pieces are recognised; `auto` tries them on dev.
     """
 
     path: str | None = None
     vocabulary: Literal["auto", "lexicon", "training"] = "auto"
     guess: bool = True
     learn_probabilities: bool = False
+    subwords: Count | Literal["auto"] | None = None
 
 
 class Words:
     """A corpus's words with their pronunciations.
 
-    `lexicon` is as it was given. `tags` and `guessed` cover the rest of the training text.
+    `lexicon` is as it was given. `tags` and `guessed` cover the rest of the `training_words`, which
+    are those of the training and dev sets, since both are aligned.
     """
 
     def __init__(
@@ -63,6 +71,33 @@ class Words:
         self.lexicon = self._read(encoding)
         self.tags = for_tags(self.training_words - self.lexicon.keys())
         self.phones = phones_of(self.lexicon) | phones_of(self.tags)
+
+    @property
+    def name(self) -> str:
+        if isinstance(self._source, dict):
+            return "the corpus's own"
+        names = {"letters": "each word's own letters", "cmudict": "CMUdict"}
+        return names.get(str(self._source), Path(self._source).name)
+
+    @lazy
+    def sentences(self) -> list[tuple[str, ...]]:
+        """The text of the training set alone."""
+        return [utterance.words for utterance in self._corpus.train]
+
+    @property
+    def are_sentences(self) -> bool:
+        """Whether the speech is running text, and not commands, numbers or single words."""
+        lengths = list(map(len, self.sentences))
+        is_varied = len(words_of(self._corpus.train)) > _MOST_WORDS_OF_COMMANDS
+        return is_varied and sum(lengths) >= 2 * len(lengths)
+
+    @property
+    def n_subwords(self) -> int | None:
+        return None if self._settings.subwords == "auto" else self._settings.subwords
+
+    def segmenter(self, text: Texts) -> Segmenter:
+        assert self.n_subwords
+        return self._cache.get(LearnSubwords(text, self.n_subwords))
 
     def _read(self, encoding: str | None) -> Lexicon:
         source = self._source
@@ -149,15 +184,19 @@ class Words:
 
     @lazy
     def loop(self) -> set[str]:
-        """The words to recognise when no ARPA file names them."""
+        """The words to recognise when no ARPA file names them.
+
+        No word is there for being in the dev set, which would then be easier than the test set.
+        """
+        trained = words_of(self._corpus.train)
         choice = self._settings.vocabulary
         is_open = self._source in ("letters", "cmudict")
-        if choice == "training" or (choice == "auto" and is_open):
-            return self.training_words
+        if choice == "training" or (choice == "auto" and is_open) or self.is_spelled:
+            return trained
         if choice == "auto" and self._corpus.word_list and not self._settings.path:
             return {normalize_word(word, self.case) for word in arpa_words(self._corpus.word_list)}
         if choice == "auto":
-            return {*self.lexicon, *self.training_words}
+            return {*self.lexicon, *trained}
         return set(self.lexicon)
 
 

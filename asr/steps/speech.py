@@ -1,6 +1,7 @@
 """One split of a corpus, as steps take it: keyed by its content, wherever its files lie."""
 
 import math
+import zlib
 from collections import defaultdict
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, fields, replace
@@ -108,6 +109,19 @@ class Speech(Keyed):
 
     def audios(self, group: Sequence[Utterance], condition: Condition) -> list[Audio]:
         return [self.audio(utterance, condition) for utterance in group]
+
+    def copies(
+        self, group: Sequence[Utterance], condition: Condition, augment: Sequence[Any]
+    ) -> list[Sequence[Audio]]:
+        """The group's audio, and then each augmented copy of it."""
+        versions = []
+        for utterance in group:
+            audio = self.audio(utterance, condition)
+            rng = np.random.default_rng([zlib.crc32(utterance.id.encode()), 2])
+            versions.append([audio, *(copy for stage in augment for copy in stage(audio, rng))])
+        if len(set(map(len, versions))) > 1:
+            raise AsrError("an augment stage must return as many copies of every utterance.")
+        return list(zip(*versions))
 
 
 def evenly(items: Sequence[T], count: int) -> list[T]:

@@ -1,7 +1,7 @@
 """Words, as steps take them: keyed by their content."""
 
 import hashlib
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 
 from asr.language import Lexicon
@@ -49,6 +49,10 @@ class Texts(Keyed):
     """Each utterance's words or phones."""
 
     by_id: Mapping[str, tuple[str, ...]]
+
+    @classmethod
+    def numbered(cls, sentences: Iterable[tuple[str, ...]]) -> "Texts":
+        return cls({str(number): words for number, words in enumerate(sentences)})
 
     @lazy
     def _key(self) -> str:

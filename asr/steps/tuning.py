@@ -16,7 +16,7 @@ from asr.parallel import run_all
 from asr.recognizer import Heard, Recognizer
 from asr.steps.dev_errors import DevSet, LatticeErrors, best_by_rescoring
 from asr.steps.ensemble import Ensemble
-from asr.steps.grid import Grid, Point
+from asr.steps.grid import Grid, Point, best_values
 from asr.steps.language_model import FlatLoop
 from asr.steps.rule_weights import LearnWeights
 from asr.steps.speech import evenly
@@ -51,6 +51,7 @@ class Tune(Step[dict[str, Any]]):
     max_frames: int
     references: Texts
     folding: Folding
+    widens: bool = False
 
     def shares_work_by(self) -> Hashable:
         limits = self.max_utterances, self.max_frames
@@ -62,7 +63,7 @@ class Tune(Step[dict[str, Any]]):
             return [self._weights]
         try:
             if self._has_choice and not self._is_decoded:
-                self._best_by_rescoring(cache)
+                best_values(self.grid, partial(self._best_by_rescoring, cache), self.widens)
         except _NotYetSearched as lack:
             return lack.steps
         return []
@@ -80,6 +81,10 @@ class Tune(Step[dict[str, Any]]):
 
     def load(self, folder: Path) -> dict[str, Any]:
         return read_json(folder / "value.json")
+
+    def edges(self, cache: StepResults) -> list[str]:
+        """The settings whose best value may lie beyond those that were tried."""
+        return read_json(cache.folder(self) / "edges.json")
 
     def recognizer(self, cache: StepResults, front_end: FrontEnd) -> Recognizer:
         return _with_values(self.ensemble.recognizer(cache, front_end), cache.get(self))
@@ -117,31 +122,33 @@ class Tune(Step[dict[str, Any]]):
 
     def _build(self, folder: Path, cache: StepResults, dev: dict[str, Heard]) -> None:
         ensemble = self._weighted(cache)
-        point = self.grid.middle
+        best, edges = self.grid.at(self.grid.middle), list[str]()
         if self._is_decoded:
             dev_set = DevSet.of(ensemble, dev, self.references, self.folding, cache)
-            point = dev_set.best_by_decoding(self.grid)
+            best, edges = best_values(self.grid, dev_set.best_by_decoding, self.widens)
         elif self._has_choice:
-            point = self._best_by_rescoring(cache)
-        values: dict[str, Any] = self.grid.at(point)
+            search = partial(self._best_by_rescoring, cache)
+            best, edges = best_values(self.grid, search, self.widens)
+        write_json(folder / "edges.json", edges)
+        values: dict[str, Any] = dict(best)
         if ensemble.combination.weights:
             values["weights"] = ensemble.combination.weights
         write_json(folder / "value.json", values)
 
-    def _best_by_rescoring(self, cache: StepResults) -> Point:
+    def _best_by_rescoring(self, cache: StepResults, grid: Grid, start: Point) -> Point:
         ensemble = self._weighted(cache)
         shards = self._shards_of_references(cache)
 
         def errors(searches: Sequence[Point]) -> list[np.ndarray]:
             steps = [
-                [LatticeErrors(ensemble, self.grid, point, each, self.folding) for each in shards]
+                [LatticeErrors(ensemble, grid, point, each, self.folding) for each in shards]
                 for point in searches
             ]
             if missing := [step for search in steps for step in search if not cache.has(step)]:
                 raise _NotYetSearched(missing)
             return [np.sum([cache.get(step) for step in search], axis=0) for search in steps]
 
-        return best_by_rescoring(self.grid, errors)
+        return best_by_rescoring(grid, errors, start)
 
     def _shards_of_references(self, cache: StepResults) -> list[Texts]:
         n_frames = self._utterances(cache)

@@ -42,6 +42,15 @@ SETTINGS = {
     "decoder.lattice_beam=9": TUNING,
     "decoder.silence_penalty=9": TUNING,
     "tune.max_frames=9": TUNING,
+    "tune.widen=true": TUNING,
+    "lm.smoothing=kneser_ney": {"lm"} | GRAPH,
+    "lm.estimate=true": {"lm"} | GRAPH,
+    "lm.text={text}": {"lm"} | GRAPH,
+    "lexicon.subwords=auto": set(),  # only a run tries them
+    "hmm.right_context=false": TYING,
+    "max_sample_rate=6000": ALIGNER | FEATURES,
+    "max_sample_rate=16000 train.start_from=null": set(),
+    "train.max_updates=77": EXPERT,
     "lexicon.learn_probabilities=true": {"variants"} | GRAPH,
     "lexicon.guess=false lm.required=true align.refine_epochs=1": set(),  # none applies here
     "decoder.word_penalty=1": TUNING,
@@ -118,7 +127,8 @@ def usual():
 @pytest.mark.parametrize("overrides", SETTINGS)
 def test_a_setting_changes_just_the_steps_that_depend_on_it(overrides, usual, tmp_path):
     arpa = write(tmp_path / "lm", "\\data\\\nngram 1=2\n\\1-grams:\n-1 </s>\n-1 six\n\\end\\\n")
-    new = keys(*overrides.format(arpa=arpa).split()) - usual
+    text = write(tmp_path / "text", "six six")
+    new = keys(*overrides.format(arpa=arpa, text=text).split()) - usual
     assert {key.partition("/")[0] for key in new} == SETTINGS[overrides]
 
 

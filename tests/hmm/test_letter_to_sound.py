@@ -10,9 +10,10 @@ import safetensors.numpy
 
 from asr import AsrError
 from asr.language import Pronunciation
+from asr.language.kneser_ney import _discounts, kneser_ney
 from asr.language.letter_to_sound import LetterToSound
 from asr.language.letter_to_sound.graphones import Entry, Graphone, align
-from asr.language.letter_to_sound.kneser_ney import DISCOUNT_SCALE, _discounts, kneser_ney
+from asr.language.letter_to_sound.model import DISCOUNT_SCALE
 from asr.language.letter_to_sound.search import best_graphones
 from asr.language.lexicon import parse_lexicon, phones_of
 
@@ -192,7 +193,9 @@ def test_the_ngram_sums_to_one_after_any_history(model):
 
 def test_discounts_follow_the_counts_of_counts():
     counts = np.repeat([1, 2, 3, 4, 9], [20, 10, 5, 3, 1])
-    assert _discounts(counts) == pytest.approx(DISCOUNT_SCALE * np.array([0.5, 1.25, 1.8]))
+    assert _discounts(counts, DISCOUNT_SCALE) == pytest.approx(
+        DISCOUNT_SCALE * np.array([0.5, 1.25, 1.8])
+    )
 
 
 def test_the_ngram_matches_the_recursive_definition():
@@ -210,7 +213,7 @@ def test_the_ngram_matches_the_recursive_definition():
         if not gram:
             return 1 / (end + 1)
         peers = {other: count for other, count in counts.items() if len(other) == len(gram)}
-        discounts = [0, *_discounts(np.array(list(peers.values())))]
+        discounts = [0, *_discounts(np.array(list(peers.values())), 1.0)]
         rivals = [count for other, count in peers.items() if other[:-1] == gram[:-1]]
         if not rivals:
             return probability(gram[1:])

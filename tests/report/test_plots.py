@@ -56,3 +56,10 @@ def test_a_tables_conditions_are_put_in_words():
     assert labels == ["shift of 0 ms", "shift of 2 ms"]
     assert "simulated telephone line" in shared
     assert headings(["factory1@12", "clean"]) == (["factory noise, 12 dB", "clean"], "")
+
+
+def test_writing_a_pdf_logs_nothing(caplog):
+    caplog.set_level("INFO")  # as Hydra sets the root logger
+    (figure,) = against_snr(Results("c", None, [Row("a", "pink@3", 0, "wer", 10, 1, 10, (5, 15))]))
+    assert pdf(figure).startswith(b"%PDF")
+    assert caplog.records == []

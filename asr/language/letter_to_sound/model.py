@@ -9,8 +9,8 @@ from typing import Self
 import numpy as np
 
 from asr.errors import AsrError
+from asr.language.kneser_ney import kneser_ney
 from asr.language.letter_to_sound.graphones import Entry, Graphone, align
-from asr.language.letter_to_sound.kneser_ney import kneser_ney
 from asr.language.letter_to_sound.search import best_graphones
 from asr.language.letter_to_sound.storage import pack, unpack
 from asr.language.lexicon import Lexicon, Pronunciation
@@ -19,6 +19,8 @@ from asr.text.encodings import nfc
 from asr.text.segments import SILENCE
 from asr.text.words import is_tag
 
+# Discounts a little above Chen and Goodman's estimates pronounce unseen words better.
+DISCOUNT_SCALE = 1.1
 ORDER = 7
 MAX_PATHS = 16
 # Aligning takes memory in proportion to letters times phones, so longer entries are passed over.
@@ -56,7 +58,7 @@ class LetterToSound:
         graphones = sorted({graphone for path in aligned for graphone in path})
         numbers = {graphone: k for k, graphone in enumerate(graphones)}
         sequences = [[numbers[graphone] for graphone in reversed(path)] for path in aligned]
-        return cls(graphones, kneser_ney(sequences, len(graphones), ORDER))
+        return cls(graphones, kneser_ney(sequences, len(graphones), ORDER, DISCOUNT_SCALE))
 
     def guess(self, words: Iterable[str]) -> Lexicon:
         """One pronunciation for each word. Tags, and words with no letter to say, are left out."""

@@ -166,7 +166,7 @@ def log_mel_changes(systems: dict[Setup, System]) -> Findings:
     for name, change in shown.items():
         n_frames, n_bands = change.shape
         values = np.minimum(change, top).T.round(3).tolist()
-        image = Image(values, (0, n_frames, 0.5, n_bands + 0.5), "change (%)")
+        image = Image(values, (0, n_frames, 0.5, n_bands + 0.5), "change (%)", darkest=float(top))
         panels.append(Panel(name, "frame", "mel band", image=image))
     title = "Figure 1: change in the log mel spectrum when one sample is dropped"
     mean_panel = Panel("", "mel band", "mean change (%)", by_band)

@@ -3,15 +3,12 @@
 `ngram.estimate` keeps a tuple for each n-gram, which is too heavy for millions of them.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from asr.language.ngram import LanguageModel
-
-# Discounts a little above Chen and Goodman's estimates pronounce unseen words better.
-DISCOUNT_SCALE = 1.1
+from asr.language.automaton import LanguageModel
 
 
 class _Ngrams(NamedTuple):
@@ -24,8 +21,19 @@ class _Ngrams(NamedTuple):
     history_ngram: np.ndarray  # for each history, the n-gram that it is in the order below
 
 
-def kneser_ney(sequences: Sequence[Sequence[int]], n_tokens: int, order: int) -> LanguageModel:
-    """Each of the tokens 0 to `n_tokens` - 1 must occur. Token `n_tokens` ends a sequence."""
+def estimate_kneser_ney(
+    sentences: Iterable[Sequence[str]], vocabulary: Sequence[str], order: int
+) -> LanguageModel:
+    """Words outside the vocabulary are passed over."""
+    numbers = {word: number for number, word in enumerate(vocabulary)}
+    sequences = [[numbers[word] for word in words if word in numbers] for words in sentences]
+    return kneser_ney(sequences, len(vocabulary), order)
+
+
+def kneser_ney(
+    sequences: Sequence[Sequence[int]], n_tokens: int, order: int, discount_scale: float = 1.0
+) -> LanguageModel:
+    """Over the tokens 0 to `n_tokens` - 1. Token `n_tokens` ends a sequence."""
     tables = _count(sequences, n_tokens, order)
     n_states = np.array([len(table.history_ngram) for table in tables])
     first_states = np.cumsum(n_states) - n_states
@@ -37,7 +45,8 @@ def kneser_ney(sequences: Sequence[Sequence[int]], n_tokens: int, order: int) ->
     for n, table in enumerate(tables):
         longer = tables[n + 1] if n + 1 < len(tables) else None
         counts = _modified_counts(table, longer)
-        probability, backoff_weight = _interpolate(table.history, counts, probability[table.suffix])
+        lower = probability[table.suffix]
+        probability, backoff_weight = _interpolate(table.history, counts, lower, discount_scale)
         sources.append(first_states[n] + table.history)
         probabilities.append(probability)
         backoff_weights.append(backoff_weight)
@@ -67,11 +76,14 @@ def _count(sequences: Sequence[Sequence[int]], end: int, order: int) -> list[_Ng
     text = np.array([token for sequence in sequences for token in (*sequence, end)], np.int64)
     # How long a history each place can have, counting the start.
     room = np.array([k for sequence in sequences for k in range(len(sequence) + 1)]) + 1
+    # Every token has a unigram, even one that never occurs.
+    nothing = np.zeros(end + 1, np.int64)
+    seen = np.bincount(text, minlength=end + 1)
+    tables = [_Ngrams(nothing, np.arange(end + 1), seen, nothing, nothing[:1])]
     # For each place in the text, the n-gram of the order below that ends there.
-    ending = np.zeros(len(text), np.int64)
+    ending = text.copy()
     places = np.arange(len(text))
-    tables = []
-    for history_length in range(order):
+    for history_length in range(1, order):
         places = places[room[places] >= history_length]
         if not len(places):
             break
@@ -98,17 +110,17 @@ def _modified_counts(table: _Ngrams, longer: _Ngrams | None) -> np.ndarray:
 
 
 def _interpolate(
-    history: np.ndarray, counts: np.ndarray, lower_probability: np.ndarray
+    history: np.ndarray, counts: np.ndarray, lower_probability: np.ndarray, scale: float
 ) -> tuple[np.ndarray, np.ndarray]:
     """Each n-gram's probability, and the share that each history leaves to the order below."""
-    discount = _discounts(counts)[np.minimum(counts, 3) - 1]
+    discount = np.r_[0, _discounts(counts, scale)][np.minimum(counts, 3)]
     total = np.bincount(history, counts)
     left_over = np.bincount(history, discount) / total
     probability = (counts - discount) / total[history] + left_over[history] * lower_probability
     return probability, left_over
 
 
-def _discounts(counts: np.ndarray) -> np.ndarray:
+def _discounts(counts: np.ndarray, scale: float) -> np.ndarray:
     """D1, D2 and D3+ from the counts of counts, or half of each count where those are too few."""
     k = np.array([1, 2, 3])
     n = np.bincount(counts, minlength=5)
@@ -116,5 +128,5 @@ def _discounts(counts: np.ndarray) -> np.ndarray:
         y = n[1] / (n[1] + 2 * n[2])
         discounts = k - (k + 1) * y * n[k + 1] / n[k]
         if (discounts > 0).all():
-            return np.minimum(DISCOUNT_SCALE * discounts, k)
+            return np.minimum(scale * discounts, k)
     return k / 2

@@ -1,0 +1,68 @@
+"""The figures that help to explain a run's error rate."""
+
+from collections import defaultdict
+from statistics import geometric_mean
+
+from asr.experiment.replicate import Replicate
+from asr.experiment.system import System
+from asr.frontend import Condition
+from asr.language.perplexity import perplexity
+from asr.scoring import score
+from asr.scoring.results import Diagnosis, Listing
+from asr.scoring.tested import Tested
+from asr.text.transcripts import Transcripts
+from asr.text.words import characters
+
+
+def diagnose(replicate: Replicate) -> tuple[Diagnosis, list[Listing]]:
+    """Of the primary system on clean speech, pooled over the folds."""
+    first = replicate.first
+    tested = replicate.tested([first.primary], Condition())[first.primary]
+    is_seen = [
+        word in system.language.seen_words
+        for system in replicate.systems
+        for sentence in _references(system).values()
+        for word in sentence
+    ]
+    diagnosis = Diagnosis(
+        lexicon=first.training.words.name,
+        language_model=first.language.name,
+        unseen_percent=round(100 * is_seen.count(False) / len(is_seen), 2),
+        perplexity=round(geometric_mean(map(_perplexity, replicate.systems)), 1),
+        cer=round(character_error_rate(tested.refs, tested.hyps), 2),
+    )
+    return diagnosis, [_by_speaker(tested, first.primary)] if tested.speaker_of else []
+
+
+def character_error_rate(refs: Transcripts, hyps: Transcripts) -> float:
+    spelled = ({key: characters(words) for key, words in side.items()} for side in (refs, hyps))
+    return score(next(spelled), next(spelled), keep_case=True).rate
+
+
+def _references(system: System) -> Transcripts:
+    return system.references(system.config.scored_split)
+
+
+def _perplexity(system: System) -> float:
+    language = system.language
+    if language.is_flat:
+        return len(language.vocabulary)
+    sentences = map(language.units, _references(system).values())
+    return perplexity(system.cache.get(system.graph.lm), language.vocabulary, sentences)
+
+
+def _by_speaker(tested: Tested, system: str) -> Listing:
+    scored = score(tested.refs, tested.hyps, keep_case=True)
+    counts: dict[str, list[int]] = defaultdict(lambda: [0, 0])
+    for key, errors, length in zip(scored.ids, scored.errors.tolist(), scored.lengths.tolist()):
+        speaker = counts[tested.speaker_of.get(key, "(unknown)")]
+        speaker[0] += errors
+        speaker[1] += length
+    rates = {name: 100 * errors / max(total, 1) for name, (errors, total) in counts.items()}
+    worst_first = sorted(counts, key=lambda name: (-rates[name], name))
+    return Listing(
+        f"Errors by speaker: {system}, clean",
+        ["speaker", "WER (%)", "errors", "words"],
+        [[name, round(rates[name], 1), *counts[name]] for name in worst_first],
+        name="speakers",
+    )

@@ -1,0 +1,51 @@
+"""Choosing on dev speech between whole words and word pieces, for `lexicon.subwords=auto`."""
+
+from dataclasses import replace
+from statistics import mean
+
+from asr.experiment.config import Config
+from asr.experiment.diagnosis import character_error_rate
+from asr.experiment.system import System
+from asr.experiment.training import train_all
+from asr.experiment.workspace import Workspace
+from asr.notes import Note
+from asr.scoring import score
+
+_PIECES_FOR_EACH_WORD = 0.25  # of the text's different words
+_FEWEST_PIECES, _MOST_PIECES = 200, 4000
+
+
+def with_chosen_units(workspace: Workspace, config: Config) -> tuple[Config, list[str]]:
+    """Both share their experts. The first seed and fold choose for all, by mean WER and CER."""
+    if config.lexicon.subwords != "auto":
+        return config, []
+    of_words = _with_subwords(config, None)
+    first = _first_system(workspace, of_words)
+    if not (first.language.suits_subwords and first.training.words.are_sentences):
+        return of_words, []
+    n_characters = len(set("".join(first.language.seen_words)))
+    n_pieces = round(_PIECES_FOR_EACH_WORD * len(first.language.seen_words))
+    n_pieces = max(min(n_pieces, _MOST_PIECES), _FEWEST_PIECES, 2 * n_characters)
+    of_pieces = _with_subwords(config, n_pieces)
+
+    train_all([(first.training, name) for name in first.training.subsets])
+    words, pieces = _dev_rates(first), _dev_rates(_first_system(workspace, of_pieces))
+    note = (
+        f"On dev, whole words have {words[0]:.1f}% WER and {words[1]:.1f}% CER, and "
+        f"{n_pieces:,} word pieces have {pieces[0]:.1f}% and {pieces[1]:.1f}%."
+    )
+    return of_pieces if mean(pieces) < mean(words) else of_words, [Note(note, "method")]
+
+
+def _with_subwords(config: Config, n_pieces: int | None) -> Config:
+    return replace(config, lexicon=replace(config.lexicon, subwords=n_pieces))
+
+
+def _first_system(workspace: Workspace, config: Config) -> System:
+    return System(workspace, config.for_each_seed()[0].for_each_fold()[0])
+
+
+def _dev_rates(system: System) -> tuple[float, float]:
+    refs = system.references("dev")
+    (hyps,) = system.hypotheses([system.primary], system.training.condition, "dev").values()
+    return score(refs, hyps, keep_case=True).rate, character_error_rate(refs, hyps)

@@ -1,0 +1,101 @@
+"""Word pieces (Kudo and Richardson, 2018), with which words that were never seen can be written.
+
+A piece that continues a word starts with a tie, so `un ‿seen` is the word `unseen`.
+"""
+
+import io
+import unicodedata
+from collections.abc import Iterable, Sequence
+
+from asr.errors import AsrError
+from asr.text.words import is_tag
+
+TIE = "‿"
+_WORD_START = "▁"  # SentencePiece's mark
+
+
+def continues_word(piece: str) -> bool:
+    return len(piece) > 1 and piece[0] == TIE
+
+
+def join_pieces(pieces: Iterable[str]) -> tuple[str, ...]:
+    """The words that the pieces spell. Whole words pass as they are."""
+    words: list[str] = []
+    for piece in pieces:
+        if not continues_word(piece):
+            words.append(piece)
+        elif words:
+            words[-1] += piece[1:]
+        else:
+            words.append(piece[1:])
+    return tuple(words)
+
+
+class Segmenter:
+    """A SentencePiece unigram model, which cuts words into pieces."""
+
+    def __init__(self, model: bytes) -> None:
+        from sentencepiece import SentencePieceProcessor
+
+        self.model = model
+        self._processor = SentencePieceProcessor(model_proto=model)
+        self._known: dict[str, list[str]] = {}
+
+    @classmethod
+    def learn(cls, sentences: Iterable[Sequence[str]], n_pieces: int) -> "Segmenter":
+        """With `n_pieces`, or as many as the text can give."""
+        from sentencepiece import SentencePieceTrainer
+
+        words = [word for sentence in sentences for word in sentence if not is_tag(word)]
+        fewest = len(set("".join(words))) + 2
+        if n_pieces < fewest:
+            raise AsrError(
+                f"lexicon.subwords={n_pieces} is too few: each character needs a piece. "
+                f"Use {fewest} or more."
+            )
+        written = io.BytesIO()
+        SentencePieceTrainer.train(
+            sentence_iterator=iter(words),
+            model_writer=written,
+            vocab_size=n_pieces,
+            hard_vocab_limit=False,
+            character_coverage=1.0,
+            normalization_rule_name="identity",
+            split_by_unicode_script=False,
+            bos_id=-1,
+            eos_id=-1,
+            num_threads=1,
+            minloglevel=2,
+        )
+        return cls(written.getvalue())
+
+    def __call__(self, words: Iterable[str]) -> tuple[str, ...]:
+        return tuple(piece for word in words for piece in self._pieces(word))
+
+    def _pieces(self, word: str) -> list[str]:
+        if word not in self._known:
+            cut = [word] if is_tag(word) else self._processor.encode(word, out_type=str)
+            first, *others = _sayable(piece.removeprefix(_WORD_START) for piece in cut)
+            self._known[word] = [first, *(TIE + piece for piece in others)]
+        return self._known[word]
+
+
+def _sayable(pieces: Iterable[str]) -> list[str]:
+    """A piece with no letter, such as an apostrophe, stays with its neighbour."""
+    merged = [""]
+    for piece in pieces:
+        if _has_letter(piece) and _has_letter(merged[-1]):
+            merged.append(piece)
+        else:
+            merged[-1] += piece
+    return merged
+
+
+def _has_letter(text: str) -> bool:
+    return any(unicodedata.category(character)[0] in "LMN" for character in text)
+
+
+def single_letters(words: Iterable[str]) -> set[str]:
+    """The pieces that can spell any word of these words' alphabet."""
+    letters = filter(_has_letter, {letter for word in words if not is_tag(word) for letter in word})
+    return {tie + letter for letter in letters for tie in ("", TIE)}

@@ -1,0 +1,91 @@
+"""Giving a trained model other words, or another language model."""
+
+import logging
+from collections.abc import Collection
+from itertools import islice
+from pathlib import Path
+
+import numpy as np
+
+from asr.errors import AsrError, some
+from asr.hmm import Decoder
+from asr.language import LanguageModel, Lexicon, arpa_words, compile_arpa
+from asr.language.kneser_ney import estimate_kneser_ney
+from asr.language.lexicon import spelled
+from asr.language.ngram import NEVER_HYPOTHESISED
+from asr.language.unknown_words import stand_ins
+from asr.recognizer.parts import Parts
+from asr.text.encodings import read_lines
+from asr.text.prose import read_prose
+from asr.text.words import is_tag, normalize_word
+
+log = logging.getLogger(__name__)
+
+_ORDER = 3
+_LINES_OF_A_PREAMBLE = 200
+_USUAL_SHARE_OF_RARER_WORDS = 0.9
+
+
+def with_more_words(decoder: Decoder, words: Collection[str]) -> Decoder:
+    """Each new word has no history, and is as likely as a fairly common one."""
+    new = sorted(set(words) - set(decoder.vocabulary))
+    lm, n_old = decoder.lm, len(decoder.vocabulary)
+    log_prob = np.quantile(lm.log_prob[:n_old], _USUAL_SHARE_OF_RARER_WORDS)
+    renumbered = np.where(lm.word == n_old, n_old + len(new), lm.word)  # the sentence end
+    longer = lm._replace(
+        first=np.r_[0, lm.first[1:] + len(new)].astype(lm.first.dtype),
+        word=np.insert(renumbered, n_old, n_old + np.arange(len(new))),
+        log_prob=np.insert(lm.log_prob, n_old, np.full(len(new), log_prob)),
+        target=np.insert(lm.target, n_old, np.zeros(len(new), int)),
+    )
+    vocabulary = [*decoder.vocabulary, *new]
+    return Decoder(decoder.topology, decoder.lexicon, vocabulary, longer, decoder.settings)
+
+
+def with_other_lm(parts: Parts, path: Path, encoding: str | None) -> tuple[Decoder, set[str]]:
+    """From an ARPA file or a plain text. Also returns the words whose sounds were guessed."""
+    old = parts.decoder
+    sentences = None if _is_arpa(path, encoding) else read_prose(path, encoding, parts.case)
+    if sentences is None:
+        listed = {normalize_word(word, parts.case) for word in arpa_words(path, encoding)}
+    else:
+        listed = set().union(*sentences)
+    wanted = {word for word in listed if word.lower() not in NEVER_HYPOTHESISED}
+    is_spelled = _is_spelled(old.lexicon)
+    made = _pronounced(wanted - old.lexicon.keys(), parts, is_spelled)
+    lexicon = old.lexicon | made
+    vocabulary = sorted(wanted & lexicon.keys())
+    if not vocabulary:
+        raise AsrError(f"{path}: the model can say none of its words. Give a lexicon too.")
+    if left_out := sorted(wanted - lexicon.keys()):
+        log.warning("%s: with no pronunciation, these are left out: %s", path, some(left_out))
+
+    lm: LanguageModel
+    if sentences is None:
+        lm = compile_arpa(path, vocabulary, encoding, lambda w: normalize_word(w, parts.case))
+    else:
+        lm = estimate_kneser_ney(sentences, vocabulary, _ORDER)
+    guessed = set() if is_spelled else set(made)
+    return Decoder(parts.topology, lexicon, vocabulary, lm, old.settings), guessed
+
+
+def _is_arpa(path: Path, encoding: str | None) -> bool:
+    opening = islice(read_lines(path, encoding), _LINES_OF_A_PREAMBLE)
+    return any(line.lower() == "\\data\\" for _, line in opening)
+
+
+def _is_spelled(lexicon: Lexicon) -> bool:
+    """Whether the model's phones are letters. Added pronunciations may differ."""
+    sample = list(islice((word for word in lexicon if not is_tag(word)), 1000))
+    letters = spelled(sample)
+    return 2 * sum(lexicon[word][0].phones == letters[word][0].phones for word in sample) > len(
+        sample
+    )
+
+
+def _pronounced(words: set[str], parts: Parts, is_spelled: bool) -> Lexicon:
+    phones = set(parts.topology.phones)
+    words = {word for word in words if not is_tag(word)}
+    if is_spelled:
+        return {w: only for w, only in spelled(words).items() if phones >= set(only[0].phones)}
+    return stand_ins(words, phones, parts.letter_to_sound, parts.decoder.lexicon)

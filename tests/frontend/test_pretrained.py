@@ -1,0 +1,173 @@
+"""Encoders as streams. Tiny ones with random weights need no network. One test has Whisper."""
+
+import shutil
+import sys
+from dataclasses import replace
+
+import numpy as np
+import pytest
+import torch
+import transformers
+from filelock import FileLock
+from gpu.pretend import pretending
+from helpers import SMALL, built, composed, wired
+
+from asr import AsrError, Recognizer
+from asr.cache import Cache
+from asr.frontend import Audio, Condition, Pretrained
+from asr.frontend.pretrained import Runtime
+
+QUICK = "align.rounds=1", "align.updates=20", "train.min_updates=20", "tune.max_utterances=2"
+
+
+def _whisper(folder, seed=0):
+    torch.manual_seed(seed)
+    sizes = {"d_model": 8, "encoder_ffn_dim": 8, "decoder_ffn_dim": 8, "init_std": 0.2}
+    heads = {"encoder_attention_heads": 1, "decoder_attention_heads": 1}
+    config = transformers.WhisperConfig(encoder_layers=3, decoder_layers=1, **sizes, **heads)
+    transformers.WhisperModel(config).save_pretrained(folder)
+    transformers.WhisperFeatureExtractor().save_pretrained(folder)
+
+
+def _wav2vec(folder):
+    torch.manual_seed(0)
+    config = transformers.Wav2Vec2Config(
+        hidden_size=16, num_hidden_layers=3, num_attention_heads=1, intermediate_size=8,
+        conv_dim=[4] * 7, num_conv_pos_embeddings=4, do_stable_layer_norm=True,
+    )  # fmt: skip
+    transformers.Wav2Vec2ForCTC(config).save_pretrained(folder)
+    transformers.Wav2Vec2FeatureExtractor().save_pretrained(folder)
+
+
+@pytest.fixture(scope="session")
+def models(shared):
+    with FileLock(shared / "encoders.lock"):
+        for name, make in (("whisper", _whisper), ("wav2vec", _wav2vec)):
+            if not (shared / name).exists():
+                make(shared / name)
+    return {name: str(shared / name) for name in ("whisper", "wav2vec")}
+
+
+def babble(seconds, rate=16000):
+    rng = np.random.default_rng(0)
+    loudness = np.repeat(rng.random(int(seconds * 10) + 1), rate // 10)[: round(seconds * rate)]
+    return Audio((0.1 * loudness * rng.normal(size=len(loudness))).astype(np.float32), rate)
+
+
+def by_transformers(model, audio, layers):
+    extractor = transformers.AutoFeatureExtractor.from_pretrained(model)
+    whole = transformers.AutoModel.from_pretrained(model).eval()
+    encoder = whole.encoder if whole.config.model_type == "whisper" else whole
+    inputs = extractor(audio.samples, sampling_rate=16000, return_tensors="pt")
+    with torch.no_grad():
+        states = encoder(inputs[whole.main_input_name], output_hidden_states=True).hidden_states
+    return np.hstack([states[number][0] for number in layers])
+
+
+@pytest.mark.parametrize("layers", [(0, 2), (3, 1)])
+@pytest.mark.parametrize("kind", ["whisper", "wav2vec"])
+def test_the_layers_are_those_of_transformers(models, kind, layers):
+    audio = babble(30)
+    frames = Pretrained(models[kind], layers)(audio)
+    expected = by_transformers(models[kind], audio, layers)
+    np.testing.assert_allclose(frames.values, expected, rtol=2e-3, atol=2e-3)
+    assert list(frames.streams) == [f"l{number}" for number in layers]
+
+
+@pytest.mark.whole
+def test_whisper_tinys_layers_are_those_of_transformers(speech):
+    said = np.concatenate([u.audio.read().resampled(16000).samples for u in speech.train[:20]])
+    audio = Audio(said[: 30 * 16000], 16000)
+    assert audio.duration_s == 30
+    found = Pretrained("openai/whisper-tiny", (2, 4))(audio).values
+    expected = by_transformers("openai/whisper-tiny", audio, (2, 4))
+    np.testing.assert_allclose(found, expected, rtol=2e-3, atol=5e-3)
+
+
+@pytest.mark.parametrize("seconds", [0, 0.01, 0.03, 0.7, 30.01, 56, 56.03, 70])
+@pytest.mark.parametrize("kind", ["whisper", "wav2vec"])
+def test_audio_of_any_length_is_encoded_whole(models, kind, seconds):
+    frames = Pretrained(models[kind], (1,), beside="plp")(babble(seconds, 8000))
+    assert 0 <= round(seconds / 0.02) - len(frames) <= 1
+    assert len(frames.streams["plp"]) == 39
+    assert (frames.times_s < seconds).all()
+
+
+@pytest.mark.parametrize("kind", ["whisper", "wav2vec"])
+def test_a_later_window_has_its_frames_at_their_times(models, kind):
+    audio = babble(50)
+    stage = Pretrained(models[kind], (1,))
+    whole, second = stage(audio), stage(replace(audio, samples=audio.samples[26 * 16000 :]))
+    np.testing.assert_array_equal(whole.values[1400:], second.values[100:])
+    np.testing.assert_allclose(whole.times_s[1400:], 26 + second.times_s[100:])
+
+
+def test_an_encoder_computes_on_the_card(models):
+    stage = Pretrained(models["whisper"], (2,))
+    with pretending() as card:
+        found = stage.on(Runtime("cuda"))(babble(1)).values
+    assert card.n_copies > 2
+    np.testing.assert_allclose(found, stage(babble(1)).values, atol=5e-3)
+
+
+def test_layers_and_plp_are_combined_and_encoded_once(models, tmp_path, speech, monkeypatch):
+    model = shutil.copytree(models["whisper"], tmp_path / "whisper")
+    encoder = "features=pretrained", f"features.model={model}", "features.layers=[1,2]"
+    run = "experiment=tiny", "corpus.size=30", *encoder, *QUICK, "features.beside=plp"
+    system = wired(*run, "streams.experts=[l1,l2-plp]", cache=Cache(tmp_path / "cache"))
+    found = system.hypotheses(list(system.outputs), Condition(), "test")
+    assert list(found) == ["l1", "l2-plp", "fc-sum", "fc-product"]
+    assert any("hmm=chain" in note for note in system.notes())
+    encodings = built(tmp_path / "cache", "encoding")
+    assert {path.name for each in encodings for path in each.glob("*.f*")} == {"layers.f16"}
+
+    system.recognizer().save(tmp_path / "model")
+    opened = Recognizer.load(tmp_path / "model")
+    for utterance in system.data.corpus.test[:3]:
+        said = opened.transcribe(utterance.audio.location).text
+        assert tuple(said.split()) == found["fc-product"][utterance.id]
+
+    later = "frame_rate=vfr", "frame_rate.target_shift_ms=30", "adapt=linear_input"
+    other = wired(*run, "streams=single", *later, "adapt.updates=1", cache=system.cache)
+    calls = []
+    encode = Pretrained.encode
+    monkeypatch.setattr(Pretrained, "encode", lambda *a: calls.append(a) or encode(*a))
+    other.hypotheses([other.primary], Condition(), "test")
+    assert built(tmp_path / "cache", "encoding") == encodings
+    assert len(calls) == 1  # which finds out the columns
+
+    key = system.training.features("train").key
+    _whisper(model, seed=1)
+    assert wired(*run).training.features("train").key != key
+    with pytest.raises(AsrError, match="Pretrained opens is not the one that the model was"):
+        Recognizer.load(tmp_path / "model")
+
+
+def test_each_mistake_has_its_remedy(models, tmp_path, monkeypatch):
+    with pytest.raises(AsrError, match=r"no layer 4\. Use 0 to 3"):
+        Pretrained(models["whisper"], (4,))(babble(1))
+    with pytest.raises(AsrError, match="no such folder"):
+        Pretrained(str(tmp_path / "nothing")).sources()
+    pickled = shutil.copytree(models["wav2vec"], tmp_path / "pickled")
+    (pickled / "model.safetensors").rename(pickled / "pytorch_model.bin")
+    with pytest.raises(AsrError, match=r"no model\.safetensors.*save_pretrained"):
+        Pretrained(str(pickled)).sources()
+
+    def offline(*_, **__):
+        raise OSError("no route")
+
+    monkeypatch.setattr("huggingface_hub.snapshot_download", offline)
+    with pytest.raises(AsrError, match=r"\(no route\).*hf download some/model"):
+        Pretrained("some/model").sources()
+    monkeypatch.setitem(sys.modules, "transformers", None)
+    with pytest.raises(AsrError, match=r"pip install '\.\[transformers\]'"):
+        Pretrained(models["wav2vec"], (2, 0))._encoder  # noqa: B018
+
+
+def test_a_phone_that_cannot_be_short_enough_is_warned_of():
+    assert composed(["features=pretrained"]).dynamics is None
+    for overrides, is_warned in [((), False), (("frame_rate=low",), True)]:
+        assert (
+            any("hmm=chain" in n for n in wired(*SMALL, *overrides).training.notes()) == is_warned
+        )
+    assert wired(*SMALL, "frame_rate=low", "hmm=chain").training.notes() == []
