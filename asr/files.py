@@ -6,10 +6,14 @@ import os
 import re
 import shutil
 import uuid
-from collections.abc import Iterator
+from collections import Counter
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
-from pathlib import Path
+from itertools import takewhile
+from pathlib import Path, PurePath
 from typing import Any
+
+_DEVICE = re.compile(r"(con|prn|aux|nul|com\d|lpt\d)(\.|$)", re.IGNORECASE)  # on Windows
 
 
 @contextmanager
@@ -54,9 +58,30 @@ def file_digest(path: Path) -> str:
         return hashlib.file_digest(file, "sha256").hexdigest()
 
 
+def common_folder(folders: Sequence[PurePath]) -> Path:
+    """The deepest that holds them all, and an empty path if they lie on several drives."""
+    levels = zip(*(folder.parts for folder in folders))
+    return Path(*(level[0] for level in takewhile(lambda level: len(set(level)) == 1, levels)))
+
+
 def safe_name(name: str) -> str:
     """A single path component for `name`. A name that had to change gets a hash to stay unique."""
     safe = re.sub(r'^\.|[\x00-\x1f/\\:*?"<>|]', "_", name)
+    if _DEVICE.match(safe):
+        safe = f"_{safe}"
     if safe == name and 0 < len(name.encode()) <= 200:
         return name
+    return _with_hash(safe, name)
+
+
+def distinct_names(names: Iterable[str]) -> dict[str, str]:
+    """A safe name for each. Windows and macOS take names that differ only in case for one."""
+    safe = {name: safe_name(name) for name in names}
+    uses = Counter(each.casefold() for each in safe.values())
+    return {
+        n: each if uses[each.casefold()] == 1 else _with_hash(each, n) for n, each in safe.items()
+    }
+
+
+def _with_hash(safe: str, name: str) -> str:
     return f"{safe[-45:].lstrip('.')}-{hashlib.sha256(name.encode()).hexdigest()[:8]}"

@@ -48,6 +48,11 @@ def locate(target: str) -> type:
             f"cannot import _target_ {target} ({error}). "
             "Put its module in the current folder or on PYTHONPATH."
         ) from error
+    if isinstance(found, type) and hasattr(found, "forward") and hasattr(found, "state_dict"):
+        raise AsrError(
+            f"_target_ {target} is a torch module. Name instead a @dataclass(frozen=True) whose "
+            "method build(n_inputs, n_outputs) returns one."
+        )
     if not (isinstance(found, type) and dataclasses.is_dataclass(found)):
         raise AsrError(f"_target_ {target} is not a dataclass. Add @dataclass(frozen=True) to it.")
     return found

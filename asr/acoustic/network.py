@@ -87,6 +87,12 @@ class NetworkExpert:
             if name.startswith(_WEIGHTS)
         }
         n_outputs = int(arrays["n_outputs"][0])
+        n_saved = sum(value.size for value in weights.values())
+        if max(getattr(network, "fewest_weights", 0), n_outputs) > n_saved:
+            raise AsrError(
+                f"the {n_saved:,} saved weights do not fit the network {type(network).__name__}, "
+                "which is described as far larger. Copy the model again."
+            )
         expert = cls(
             arrays["columns"],
             arrays["mean"],

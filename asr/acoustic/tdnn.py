@@ -1,6 +1,7 @@
 """A time-delay neural network (Waibel et al., 1989; Peddinti et al., 2015) of residual layers."""
 
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Annotated
 
 import torch
@@ -39,6 +40,12 @@ class Tdnn:
     def __post_init__(self) -> None:
         if self.channels and not self.bands:
             raise AsrError("network.channels needs network.bands, the features' number of bands")
+
+    @property
+    def fewest_weights(self) -> int:
+        """A bound that can be checked before a network of this size is built."""
+        layers = len(self.dilations) * 3 * (self.bottleneck or self.width) * self.width
+        return layers + sum(9 * before * after for before, after in pairwise(self.channels))
 
     def build(self, n_inputs: int, n_outputs: int) -> nn.Module:
         return nn.Sequential(

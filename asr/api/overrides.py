@@ -5,6 +5,7 @@ import os
 import re
 from collections.abc import Sequence
 from numbers import Real
+from pathlib import Path
 
 import hydra
 from hydra.core.global_hydra import GlobalHydra
@@ -22,12 +23,13 @@ def split_arguments(arguments: Sequence[str]) -> tuple[list[str], list[str]]:
     """The overrides and the flags. Hydra's parser wants the overrides together."""
     overrides = []
     flags = []
+    is_sweep = not {"-m", "--multirun"}.isdisjoint(arguments)
     for previous, argument in zip(["", *arguments], arguments):
         follows_flag = previous.startswith("-") and "=" not in argument
         if argument.startswith("-") or previous in _FLAGS_WITH_A_VALUE or follows_flag:
             flags.append(argument)
         else:
-            overrides.append(_quoted(argument))
+            overrides.append(_quoted(argument, is_sweep))
     return overrides, flags
 
 
@@ -63,7 +65,7 @@ def _in_hydras_words(value: object) -> str:
     return text if re.fullmatch(r"[A-Za-z_]\w*", text) else path_override("", text)[1:]
 
 
-def _quoted(override: str) -> str:
+def _quoted(override: str, is_sweep: bool) -> str:
     """Hydra's grammar refuses accents and brackets in a bare value, and paths have them."""
     key, _, value = override.partition("=")
     is_path = key.endswith(
@@ -72,7 +74,8 @@ def _quoted(override: str) -> str:
     if value.startswith(("'", '"', "$")):
         return override
     if is_path and re.search(r"[^ -~]|[()\[\]{}='#!&;~]", value):
-        return path_override(key, value)
+        paths = value.split(",") if is_sweep and not Path(value).exists() else [value]
+        return f"{key}={','.join(path_override('', path)[1:] for path in paths)}"
     if not value.isascii() and not re.search("['\"]", value):
         return key + "=" + re.sub(r"[^,\[\]]+", lambda item: f"'{item[0].strip()}'", value)
     return override

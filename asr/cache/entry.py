@@ -55,6 +55,9 @@ class Entry:
                 lock.release()
         except OSError as error:
             is_full = error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+            root = self.place.parent.parent
+            if not is_full and error.filename and root not in Path(error.filename).parents:
+                raise  # the step's own work could not read some other file
             remedy = "Free disk space (`asr cache --prune`)" if is_full else "Check the folder"
             raise AsrError(
                 f"{self.place}: cannot write to the cache: {error.strerror or error}. "

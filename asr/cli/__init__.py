@@ -39,8 +39,10 @@ def main(arguments: Sequence[str] | None = None) -> int:
     name, *rest = arguments or [""]
     if name not in COMMANDS:
         return _print_usage(name)
-    if isinstance(sys.stdout, io.TextIOWrapper):  # an ASCII terminal must not end a finished run
-        sys.stdout.reconfigure(errors="backslashreplace")
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        # A file or a pipe always gets UTF-8. An ASCII terminal must not end a finished run.
+        encoding = sys.stdout.encoding if sys.stdout.isatty() else "utf-8"
+        sys.stdout.reconfigure(encoding=encoding, errors="backslashreplace")
     try:
         module = importlib.import_module(f"asr.cli.{COMMANDS[name].module}")
         with logging_to_stderr():

@@ -14,7 +14,7 @@ from asr.corpus.layouts.folder import Folder
 from asr.corpus.layouts.kaldi import Kaldi
 from asr.corpus.model import Reading, Utterance, existing
 from asr.errors import AsrError, some
-from asr.files import safe_name, write_file
+from asr.files import distinct_names, write_file
 from asr.notes import log_warnings
 from asr.progress import progress
 from asr.text.segments import Segment
@@ -159,9 +159,10 @@ def _ctm_files(aligned: Sequence[_Aligned]) -> dict[str, str]:
 
 def _textgrids(aligned: Sequence[_Aligned]) -> dict[str, str]:
     files = {}
+    names = distinct_names(each.id for each in aligned)
     for each in aligned:
         tiers = {"words": each.words, "phones": each.phones}
-        files[f"{safe_name(each.id)}.TextGrid"] = textgrid(tiers, each.duration_s)
+        files[f"{names[each.id]}.TextGrid"] = textgrid(tiers, each.duration_s)
     return files
 
 

@@ -1,7 +1,7 @@
 """The commands that take a Hydra config: run, reproduce, check and features."""
 
 import shlex
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 
 from omegaconf import DictConfig
@@ -52,23 +52,31 @@ def _print_run(start: Callable[[], Run]) -> int:
 
 
 def check(arguments: Sequence[str]) -> int:
-    problems: list[str] = []
+    obstacles: list[str] = []
 
     def task(composed: DictConfig) -> None:
         job = Job.current(composed)
         with refusing(), job.workspace() as workspace:
             checked = checks.check(job.config, workspace.cache)
-        problems.extend(checked.problems)
-        count = len(checked.problems)
-        verdict = {0: "No problems", 1: "1 problem"}.get(count, f"{count} problems")
-        has_warnings = any(is_warning(note) for note in checked.notes)
-        caveat = ", but see the warnings above" if has_warnings and not count else ""
-        print(*checked.notes, *checked.problems, f"{verdict} found{caveat}.", sep="\n")
-        if not count:
+        obstacles.extend(checked.obstacles)
+        print(*_findings(checked), sep="\n")
+        if not checked.obstacles:
             print(_next_command(task_overrides(job.overrides), checked.suits_sentences))
 
     launch(task, ["hydra.run.dir=.", *arguments])  # nothing is written, so make no folder
-    return MISTAKE if problems else SUCCESS
+    return MISTAKE if obstacles else SUCCESS
+
+
+def _findings(checked: checks.Checked) -> Iterator[str]:
+    yield from checked.notes
+    if checked.problems:
+        yield from ["", "A run goes on past these, but they may spoil it:", *checked.problems]
+    if checked.obstacles:
+        yield from ["", "These stop a run:", *checked.obstacles]
+    count = len(checked.problems) + len(checked.obstacles)
+    verdict = {0: "No problems", 1: "1 problem"}.get(count, f"{count} problems")
+    has_warnings = any(map(is_warning, checked.notes))
+    yield f"{verdict} found{', but see the warnings above' * (has_warnings and not count)}."
 
 
 def _next_command(overrides: list[str], suits_sentences: bool) -> str:

@@ -1,6 +1,7 @@
 """`asr transcribe`."""
 
 import json
+import logging
 import os
 import sys
 from argparse import Namespace
@@ -14,12 +15,14 @@ from asr.cli.model_options import load_model, model_parser
 from asr.cli.status import MISTAKE, SUCCESS
 from asr.corpus.model import existing
 from asr.errors import AsrError
-from asr.files import safe_name, write_file
+from asr.files import common_folder, safe_name, write_file
 from asr.text.timings import ctm_lines
 from asr.text.transcripts import file_ids, make_id
 
 if TYPE_CHECKING:
     from asr.recognizer import Transcript, Word
+
+log = logging.getLogger(__name__)
 
 
 def transcribe(arguments: Sequence[str]) -> int:
@@ -58,6 +61,8 @@ def transcribe(arguments: Sequence[str]) -> int:
         lm_weight=args.lm_weight,
         word_penalty=args.word_penalty,
     )
+    if args.format == "slf" and len(args.audio) > 1 and args.out is None:
+        log.warning("HTK reads one lattice from a file. --out FOLDER writes a file for each.")
     ids = _ids(args.audio)
     # sclite wants each id once, and in order.
     files = sorted(ids, key=lambda path: ids[path]) if args.format == "ctm" else args.audio
@@ -95,7 +100,7 @@ def _written(text: str, key: str, args: Namespace) -> bool:
 def _ids(names: Sequence[str]) -> dict[str, str]:
     """Each file's stem, with as much of its path and suffix as sets it apart."""
     paths = {name: Path(os.path.normpath(Path(name).absolute())) for name in names}
-    root = Path(os.path.commonpath([path.parent for path in paths.values()]))
+    root = common_folder([path.parent for path in paths.values()])
     stems = file_ids(list(paths.values()), root)
     uses = Counter(stems)
     ids: dict[str, str] = {}

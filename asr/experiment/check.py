@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from asr.cache import Cache
 from asr.errors import AsrError, with_counts
@@ -19,48 +19,53 @@ from asr.steps.lexicon import Words
 from asr.steps.texts import Texts
 
 
-@dataclass(frozen=True)
+@dataclass
 class Checked:
-    """What a check found: the problems that stop a run, and the notes that do not.
+    """What a check found. A run goes on past `problems`, but not past `obstacles`.
 
     With `suits_sentences`, the corpus is running text and the settings have no language model.
     """
 
-    problems: list[str]
-    notes: list[str]
+    problems: list[str] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+    obstacles: list[str] = field(default_factory=list)
     suits_sentences: bool = False
 
 
 def check(config: Config, cache: Cache) -> Checked:
     given = config.corpus, config.sample_rate, config.encoding
     data = Data(*given, cache, config.case, config.max_sample_rate)
-    suits_sentences = False
-    notes = list(describe_corpus(data))
+    found = Checked(list(_corpus_problems(data)), list(describe_corpus(data)), list(data.problems))
     # The other warnings are above already, or come below as problems with their places.
-    notes += [note for note in data.notes if not is_warning(note) or kind_of(note) == "bandwidth"]
-    audio = _check_audio(data)
-    notes += audio.notes
-    problems = [*data.problems, *_corpus_problems(data), *audio.problems]
+    found.notes += [n for n in data.notes if not is_warning(n) or kind_of(n) == "bandwidth"]
+    _check_audio(data, found)
     try:
         words = Words(data.corpus, config.lexicon, config.encoding, cache, config.case)
-        notes += describe_lexicon(words)
-        problems += [*words.problems, *_too_long(data, words, config)]
-        unknown = words.unknown(data.utterances)
-        try:
-            if config.decoder.grammar != "phone_loop":
-                own_lm = data.corpus.language_model
-                language = Language(words, config.lm, config.encoding, own_lm=own_lm)
-                notes += [*language.notes, *_outside_vocabulary(data, language)]
-                suits_sentences = bool(language.warnings)
-                unknown = Counter({w: n for w, n in unknown.items() if w not in language.guessed})
-                cache.build(
-                    [language.lm_step(lambda: Texts.numbered(words.sentences))]
-                )  # this reads an ARPA file whole
-        finally:
-            problems += _unknown_words(data, unknown)
+        _check_words(data, words, config, cache, found)
     except AsrError as error:
-        problems.append(str(error))
-    return Checked(list(dict.fromkeys(problems)), list(dict.fromkeys(notes)), suits_sentences)
+        found.obstacles.append(str(error))
+    for listed in (found.problems, found.notes, found.obstacles):
+        listed[:] = dict.fromkeys(listed)
+    return found
+
+
+def _check_words(data: Data, words: Words, config: Config, cache: Cache, found: Checked) -> None:
+    found.notes += describe_lexicon(words)
+    found.obstacles += words.problems
+    found.problems += _too_long(data, words, config)
+    unknown = words.unknown(data.utterances)
+    try:
+        if config.decoder.grammar != "phone_loop":
+            own_lm = data.corpus.language_model
+            language = Language(words, config.lm, config.encoding, own_lm=own_lm)
+            found.notes += [*language.notes, *_outside_vocabulary(data, language)]
+            found.suits_sentences = bool(language.warnings)
+            unknown = Counter({w: n for w, n in unknown.items() if w not in language.guessed})
+            # This reads an ARPA file whole.
+            cache.build([language.lm_step(lambda: Texts.numbered(words.sentences))])
+    finally:
+        found.problems += _unknown_words(data, words, unknown)
+    words.require_fit()
 
 
 def _corpus_problems(data: Data) -> Iterator[str]:
@@ -72,30 +77,31 @@ def _corpus_problems(data: Data) -> Iterator[str]:
             yield f"{u.origin}: the speaker {u.speaker} is in both train and test."
 
 
-def _check_audio(data: Data) -> Checked:
+def _check_audio(data: Data, found: Checked) -> None:
     """Decode everything, which finds damage past a header, and copies saved in another format."""
-    problems = []
-    notes: list[str] = []
     trained: dict[bytes, str] = {}
     for split, listed in data.corpus.splits.items():
         readable = [u for u in listed if u.id in data.info]
         surveys = parallel_map(survey, readable, f"checking {split} audio")
-        for u, found in zip(readable, surveys, strict=True):
-            problems += found.problems
-            notes += map(warning, found.warnings)
-            if found.digest is None:
+        for u, surveyed in zip(readable, surveys, strict=True):
+            (found.problems if surveyed.is_readable else found.obstacles).extend(surveyed.problems)
+            found.notes += map(warning, surveyed.warnings)
+            if surveyed.digest is None:
                 continue
             if split != "test":
-                trained.setdefault(found.digest, u.id)
-            elif copied := trained.get(found.digest):
-                problems.append(f"{u.origin}: {u.id} has the same audio as {copied} in training.")
-    return Checked(problems, notes)
+                trained.setdefault(surveyed.digest, u.id)
+            elif copied := trained.get(surveyed.digest):
+                text = f"{u.origin}: {u.id} has the same audio as {copied} in training."
+                found.problems.append(text)
 
 
-def _unknown_words(data: Data, unknown: Counter[str]) -> Iterator[str]:
+def _unknown_words(data: Data, words: Words, unknown: Counter[str]) -> Iterator[str]:
     first_origins = {word: u.origin for u in reversed(data.utterances) for word in u.words}
-    for word, count in unknown.most_common():
-        yield f"{first_origins[word]}: unknown word {word} ({count} in all). Add it to the lexicon."
+    counts = dict(unknown.most_common())
+    for (word, count), named in zip(counts.items(), words.with_causes(counts)):
+        cause = named.removeprefix(word)
+        what = f"unknown word {word} ({count} in all){cause}"
+        yield f"{first_origins[word]}: {what}. Add it to the lexicon."
 
 
 def _too_long(data: Data, words: Words, config: Config) -> Iterator[str]:

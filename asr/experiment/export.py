@@ -95,8 +95,12 @@ def write_ark(stem: Path, items: Items) -> Path:
 
 
 def write_htk(folder: Path, items: Items) -> Path:
+    taken = set()
     for key, frames in items:
+        # On Windows and macOS, names that differ only in case would be one file.
+        name = safe_name(key) if key.casefold() not in taken else safe_name(f"{key}*")
+        taken.add(key.casefold())
         count, width = frames.values.shape
         header = struct.pack(">iihh", count, round(frames.hop_s * 1e7), 4 * width, _HTK_USER)
-        write_file(folder / f"{safe_name(key)}.htk", header + frames.values.astype(">f4").tobytes())
+        write_file(folder / f"{name}.htk", header + frames.values.astype(">f4").tobytes())
     return folder

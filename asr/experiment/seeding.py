@@ -1,9 +1,7 @@
 """The wiring of the seed aligner, and the phones that it finds."""
 
-from collections import Counter
-
 from asr.corpus.model import Utterance
-from asr.errors import AsrError, some, with_counts
+from asr.errors import AsrError, some
 from asr.experiment.config import Config
 from asr.experiment.workspace import Workspace
 from asr.hmm import HmmSettings, Topology
@@ -32,7 +30,7 @@ class Seeding:
     def _inventory(self) -> set[str]:
         """The phones to model."""
         corpus = self._data.corpus
-        self._require_fitting_lexicon()
+        self._words.require_fit()
         phones = self._words.phones
         if self._config.align.start == "flat":
             return phones
@@ -56,23 +54,6 @@ class Seeding:
                 f"Give a lexicon.path in the labels' phones ({some(sorted(self._labelled))})."
             )
         return self._labelled
-
-    def _require_fitting_lexicon(self) -> None:
-        train = self._data.corpus.train
-        unknown = self._words.unknown(train)
-        affected = [u for u in train if not unknown.keys().isdisjoint(u.words)]
-        if 2 * len(affected) > len(train):
-            raise AsrError(
-                "most training utterances have words that the lexicon lacks: "
-                f"{with_counts(unknown)}. Add them, or use lexicon.path=letters."
-            )
-        spoken = [word for utterance in train for word in utterance.words]
-        guessed = Counter(word for word in spoken if word in self._words.guessed)
-        if 2 * guessed.total() > len(spoken):
-            raise AsrError(
-                f"most of the training text is not in the lexicon: {with_counts(guessed)}. "
-                "Is it the right lexicon? Add them, or use lexicon.path=letters."
-            )
 
     def dictionary(self, split: str) -> Dictionary:
         if split not in self._dictionaries:

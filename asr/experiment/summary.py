@@ -23,6 +23,10 @@ def describe_corpus(data: Data) -> Iterator[str]:
             f"{split}: {len(utterances)} utterances, {seconds / 60:.1f} minutes "
             f"({seconds / 3600:.2f} hours), {who}"
         )
+    rates = Counter(info.rate for info in data.info.values())
+    if len(rates) > 1:
+        listed = ", ".join(f"{count:,} at {rate:,} Hz" for rate, count in rates.most_common())
+        yield f"The recordings have several rates: {listed}. All are used at {data.rate:,} Hz."
     yield from data.reading.report(_FILES_NAMED)
     characters = Counter("".join(word for u in data.utterances for word in u.words))
     visible = Counter({_visible(character): n for character, n in characters.items()})

@@ -240,7 +240,9 @@ class Training:
             elif not self.config.align.rounds:
                 reasons[utterance.id] = "no phone times"
             elif unknown := self.words.unknown([utterance]):
-                reasons[utterance.id] = f"not in the lexicon: {' '.join(unknown)}"
+                reasons[utterance.id] = (
+                    f"not in the lexicon: {' '.join(self.words.with_causes(unknown))}"
+                )
             else:
                 reasons[utterance.id] = "too little audio for the text"
         return reasons

@@ -14,6 +14,7 @@ from asr.lazy import lazy
 
 _SPECTRUM_ARGUMENTS = {"MFCC": "melkwargs", "LFCC": "speckwargs"}
 _SET_HERE = {"sample_rate", "win_length", "hop_length", "center", "pad", "pad_mode"}
+_BAD_ARGUMENT = TypeError, ValueError, RuntimeError, AttributeError, ArithmeticError, IndexError
 _MEL_BANDS = 40  # torchaudio's 128 would leave some bands empty at speech's window lengths
 
 
@@ -69,7 +70,10 @@ class TorchaudioFeatures:
         before = (n_fft - length) // 2
         laid_out = np.zeros((max(len(windows), 1), n_fft), np.float32)
         laid_out[: len(windows), before : before + length] = windows
-        output = self._modules[audio.rate](torch.from_numpy(laid_out.ravel()))
+        try:
+            output = self._modules[audio.rate](torch.from_numpy(laid_out.ravel()))
+        except _BAD_ARGUMENT as error:
+            raise AsrError(f"features.arguments do not suit {self.transform}: {error}") from error
         if output.is_complex():
             raise AsrError("features.arguments.power must be a number: features are real.")
         values = output.numpy().T[: len(windows)]
@@ -92,7 +96,7 @@ class TorchaudioFeatures:
             return getattr(_transforms(), self.transform)(**arguments)
         except AsrError:
             raise
-        except (TypeError, ValueError) as error:
+        except _BAD_ARGUMENT as error:
             raise AsrError(f"features.arguments do not suit {self.transform}: {error}") from error
 
 

@@ -51,6 +51,8 @@ def to_slf(
                 add_link(word_nodes[word], meeting, 0.0, 0.0, posteriors[numbers].sum())
         written_as.append(len(nodes) - 1)
 
+    if not links:  # HTK needs a start and an end, even where nothing was said
+        add_link(0, add_node(edges_s[-1], _NULL), 0.0, 0.0, 1.0)
     header = [
         "VERSION=1.0",
         f"UTTERANCE={_escaped(utterance)}",

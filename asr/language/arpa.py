@@ -4,6 +4,7 @@ import math
 import re
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from itertools import chain, islice
 from pathlib import Path
 
@@ -17,9 +18,16 @@ from asr.progress import progress
 
 MAX_NGRAMS = 40_000_000  # about 6 GB at the peak of compiling, which takes 150 bytes an n-gram
 _LOG10_ZERO = -99.0  # the format's stand-in for log 0
+_LARGEST_WEIGHT = 1e6  # Sphinx's tools write 99.999 where no probability is left to back off to
 _LOG10_ROUNDING = 1e-3  # how far above 0 a tool's rounding may leave a log probability
 _COUNT = re.compile(r"ngram\s+(?P<order>\d\d?)\s*=\s*(?P<count>\d{1,15})", re.IGNORECASE)
 _SECTION = re.compile(r"\\(?P<order>\d\d?)-grams\s*:", re.IGNORECASE)
+_POSITIVE = re.compile(r"\s*\+?(?=[\d.]*[1-9])\d*\.?\d+\s")
+_BINARY = {
+    b"Darpa Trigram LM": "sphinx_lm_convert -i {} -o lm.arpa -ofmt arpa",
+    b"Trie Language Model": "sphinx_lm_convert -i {} -o lm.arpa -ofmt arpa",
+    b"mmap lm ": None,  # KenLM's, which nothing converts back
+}
 _MARK_LINE = re.compile(r"^([^\S\n]*\\.*\n?)", re.MULTILINE)
 
 
@@ -51,10 +59,23 @@ def arpa_words(path: Path, encoding: str | None = None) -> list[str]:
     return file.tokens.names
 
 
+def refuse_binary(path: Path) -> None:
+    opening = b""
+    with suppress(OSError), path.open("rb") as file:  # reading it as text will say why not
+        opening = file.read(32)
+    for mark, converter in _BINARY.items():
+        if mark in opening:
+            remedy = (
+                f"Convert it: `{converter.format(path)}`" if converter else "Give its ARPA file"
+            )
+            raise AsrError(f"{path}: this is a binary language model, not ARPA text. {remedy}.")
+
+
 class _ArpaFile:
     """One pass over a file. `declared` and `found` count the n-grams of each order."""
 
     def __init__(self, path: Path, encoding: str | None) -> None:
+        refuse_binary(path)
         self._path = path
         self._encoding = encoding
         self.tokens = Tokens()
@@ -104,7 +125,7 @@ class _ArpaFile:
         log10_weight[has_weight] = fields.select(first_field[has_weight] + order + 1).numbers()
 
         is_sound = n_fields == 0
-        is_sound[entry_lines] = (log10_prob <= _LOG10_ROUNDING) & (log10_weight <= -_LOG10_ZERO)
+        is_sound[entry_lines] = (log10_prob <= _LOG10_ROUNDING) & (log10_weight <= _LARGEST_WEIGHT)
         if not is_sound.all():
             return self.parse(self._blank_or_refuse(block, np.flatnonzero(~is_sound), order), order)
 
@@ -118,6 +139,12 @@ class _ArpaFile:
         """White space such as a form feed makes a field, but a line of it is still blank."""
         lines = block.text.split("\n")
         for k in suspects:
+            if _POSITIVE.match(lines[k]) and len(lines[k].split()) in (order + 1, order + 2):
+                raise AsrError(
+                    f"{self._path}:{block.line_number + k}: the log probability "
+                    f"{lines[k].split()[0]} is above 0, so the probability is over 1. "
+                    "Estimate the model again, or set it to 0."
+                )
             if lines[k].strip():
                 raise AsrError(
                     f"{self._path}:{block.line_number + k}: expected a log probability, "

@@ -20,7 +20,7 @@ _OUTPUT_SYMBOL = "an output symbol"
 _COMMENT_LINE = re.compile(r";;|##|[#;](\s|$)")
 _COMMENT = re.compile(r"\s#(?:\s|$)")
 _VARIANT = re.compile(r"(.+)\(\d+\)")
-_NUMBER = re.compile(r"(\d+\.?\d*|\.\d+)(e[-+]?\d+)?", re.IGNORECASE | re.ASCII)
+_NUMBER = re.compile(r"(\d+[.,]?\d*|\.\d+)(e[-+]?\d+)?", re.IGNORECASE | re.ASCII)
 # No phone looks like this, whereas `9` and `2` are X-SAMPA vowels.
 _FRACTION = re.compile(r"[-+]?(\d*[.,]\d+(e[-+]?\d+)?|\d+e[-+]\d+)", re.IGNORECASE | re.ASCII)
 _HEADER = re.compile(
@@ -29,6 +29,7 @@ _HEADER = re.compile(
     re.IGNORECASE,
 )
 _CELLS = re.compile(r"[^,;|]+[,;|].+")
+_QUOTED_CELL = re.compile(r'"((?:[^"]|"")*)"')
 _HTK_OCTALS = re.compile(r"(\\[0-3][0-7][0-7])+")
 _HTK_PAUSES = ("sp", SILENCE)
 _SILENCE_NUMBERS = 3
@@ -130,7 +131,7 @@ class LexiconLines:
         probability = 1.0
         if self._needs_probability or (rest and self._is_probability(rest[0], line)):
             text = rest.pop(0) if rest else ""
-            probability = float(text) if _NUMBER.fullmatch(text) else 0.0
+            probability = float(text.replace(",", ".")) if _NUMBER.fullmatch(text) else 0.0
             if not rest or not 0 < probability <= 1:
                 raise AsrError("expected `word probability phone ..., with 0 < p <= 1`.")
             more = rest[:_SILENCE_NUMBERS]
@@ -155,7 +156,16 @@ def _without_comments(lines: Iterable[tuple[int, str]]) -> Iterator[_Line]:
             if _COMMENT_LINE.match(text):
                 continue
             text = _COMMENT.split(text, maxsplit=1)[0].strip()
-        yield _Line(number, text, text.split())
+        if '"' in text and "\t" in text:
+            text = "\t".join(map(_unquoted, text.split("\t")))
+        if text.strip():
+            yield _Line(number, text, text.split())
+
+
+def _unquoted(cell: str) -> str:
+    """A spreadsheet may wrap a cell in quotes, and then doubles any within it."""
+    wrapped = _QUOTED_CELL.fullmatch(cell.strip())
+    return wrapped[1].replace('""', '"') if wrapped else cell
 
 
 def _check_columns(text: str) -> None:

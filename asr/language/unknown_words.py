@@ -42,3 +42,12 @@ def _compounds(words: Iterable[str], lexicon: Lexicon) -> Lexicon:
             phones = tuple(phone for variant in likeliest for phone in variant.phones)
             compounds[word] = [Pronunciation(phones)]
     return compounds
+
+
+def with_causes(words: Iterable[str], letter_to_sound: LetterToSound | None) -> list[str]:
+    """Each word for a message, with the characters that kept it from being guessed."""
+    causes = {word: letter_to_sound.unsayable(word) if letter_to_sound else [] for word in words}
+    return [
+        f"{word} (no word of the lexicon has {' '.join(cause)})" if cause else word
+        for word, cause in causes.items()
+    ]

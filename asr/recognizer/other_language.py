@@ -10,6 +10,7 @@ import numpy as np
 from asr.errors import AsrError, some
 from asr.hmm import Decoder
 from asr.language import LanguageModel, Lexicon, arpa_words, compile_arpa
+from asr.language.arpa import refuse_binary
 from asr.language.kneser_ney import estimate_kneser_ney
 from asr.language.lexicon import spelled
 from asr.language.ngram import NEVER_HYPOTHESISED
@@ -70,6 +71,7 @@ def with_other_lm(parts: Parts, path: Path, encoding: str | None) -> tuple[Decod
 
 
 def _is_arpa(path: Path, encoding: str | None) -> bool:
+    refuse_binary(path)
     opening = islice(read_lines(path, encoding), _LINES_OF_A_PREAMBLE)
     return any(line.lower() == "\\data\\" for _, line in opening)
 

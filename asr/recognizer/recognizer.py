@@ -19,7 +19,7 @@ from asr.frontend.pauses import split_at_pauses
 from asr.frontend.pipeline import Remembered
 from asr.hmm import Decoder, Hypothesis, force_align
 from asr.language import Lexicon
-from asr.language.unknown_words import stand_ins
+from asr.language.unknown_words import stand_ins, with_causes
 from asr.recognizer.added_lexicon import read_added
 from asr.recognizer.by_phone import spliced_by_phone
 from asr.recognizer.first_pass import first_pass_labels
@@ -154,9 +154,11 @@ class Recognizer(Scorer):
                 f"the added lexicon says {word} with a phone that the model lacks: "
                 f"{some(self.unsayable[word])}"
             )
-        if not guess:
-            return stand_ins(unknown, self.topology.phones, None, {})
-        return stand_ins(unknown, self.topology.phones, self.letter_to_sound, self.decoder.lexicon)
+        guesser, lexicon = (self.letter_to_sound, self.decoder.lexicon) if guess else (None, {})
+        found = stand_ins(unknown, self.topology.phones, guesser, lexicon)
+        if lacking := sorted(unknown - found.keys()):
+            raise AsrError(f"not in the lexicon: {some(with_causes(lacking, guesser))}")
+        return found
 
     def _aligned(self, frames: Frames, words: Sequence[str], lexicon: Lexicon) -> Transcript | None:
         if not len(frames):

@@ -31,6 +31,10 @@ class Surveyed:
     warnings: list[str]
     digest: bytes | None
 
+    @property
+    def is_readable(self) -> bool:
+        return all(finding.kind != _UNREADABLE for finding in self.findings)
+
 
 def survey(utterance: Utterance) -> Surveyed:
     source = utterance.audio

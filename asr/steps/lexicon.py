@@ -8,12 +8,12 @@ from typing import Literal
 
 from asr.cache import StepResults
 from asr.corpus.model import Corpus, Utterance, existing
-from asr.errors import with_counts
+from asr.errors import AsrError, with_counts
 from asr.language import LetterToSound, Lexicon, Pronunciation, arpa_words
 from asr.language.lexicon import cmu_lexicon, phone_uses, phones_of, read_lexicon, spelled
 from asr.language.phone_set import suspicions
 from asr.language.subwords import Segmenter
-from asr.language.unknown_words import for_tags
+from asr.language.unknown_words import for_tags, with_causes
 from asr.lazy import lazy
 from asr.notes import is_warning, warning
 from asr.scoring.hints import lacks_spaces
@@ -181,6 +181,27 @@ class Words:
         counts = Counter(word for utterance in utterances for word in utterance.words)
         known = self.pronounce(counts)
         return Counter({word: count for word, count in counts.items() if word not in known})
+
+    def with_causes(self, unknown: Iterable[str]) -> list[str]:
+        return with_causes(unknown, None if self.is_spelled else self.letter_to_sound)
+
+    def require_fit(self) -> None:
+        """Refuse a lexicon that lacks most of the training text."""
+        train = self._corpus.train
+        unknown = self.unknown(train)
+        affected = [u for u in train if not unknown.keys().isdisjoint(u.words)]
+        if 2 * len(affected) > len(train):
+            raise AsrError(
+                "most training utterances have words that the lexicon lacks: "
+                f"{with_counts(unknown)}. Add them, or use lexicon.path=letters."
+            )
+        spoken = [word for utterance in train for word in utterance.words]
+        guessed = Counter(word for word in spoken if word in self.guessed)
+        if 2 * guessed.total() > len(spoken):
+            raise AsrError(
+                f"most of the training text is not in the lexicon: {with_counts(guessed)}. "
+                "Is it the right lexicon? Add them, or use lexicon.path=letters."
+            )
 
     @lazy
     def loop(self) -> set[str]:

@@ -13,6 +13,7 @@ from asr.text.words import Case, split_words
 
 Transcripts = dict[str, tuple[str, ...]]
 NO_IDS_HINT = "If each line is only a sentence, give `asr score` the option --no-ids."
+_ALTERNATIVES = re.compile(r"\{(?=[^{}]*/)(?=[^{}]*\s)[^{}]*\}")  # {on/off} alone is a tag
 _TRN_ID = re.compile(r"\(([^\s()]+)(?:\s+-?\d+)?\)$")  # Sphinx puts a score after the id
 
 
@@ -52,7 +53,17 @@ def read_sentences(path: Path, encoding: str | None = None) -> list[str]:
     if is_ctm(path, lines):
         raise AsrError(f"{path}:1: this is CTM, which has ids. Leave out --no-ids.")
     refuse_other_layouts(path, lines)
+    for number, line in lines:
+        _refuse_alternatives(path, number, line)
     return sentences
+
+
+def _refuse_alternatives(path: Path, number: int, text: str) -> None:
+    if found := _ALTERNATIVES.search(text):
+        raise AsrError(
+            f"{path}:{number}: sclite's {{ a / b }} alternatives are not supported: {found[0]}. "
+            "Keep one of them, or score with sclite."
+        )
 
 
 def are_words(ids: Collection[str]) -> bool:
@@ -80,8 +91,7 @@ def _texts_by_id(path: Path, lines: Lines) -> dict[str, str]:
         if key in texts:
             hint = f" {NO_IDS_HINT}" if are_words(texts) else ""
             raise AsrError(f"{path}:{number}: duplicate id {key}. Ids must be unique.{hint}")
-        if is_trn and "{" in text and "/" in text:
-            raise AsrError(f"{path}:{number}: sclite's {{ a / b }} alternatives are not supported.")
+        _refuse_alternatives(path, number, text)
         texts[key] = text
     return texts
 

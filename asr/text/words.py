@@ -19,7 +19,7 @@ _TURKISH_CAPITALS = str.maketrans("Iİ", "ıi")
 _JOINERS = "\u200c\u200d\u180e"
 
 # The exceptions to "punctuation parts words".
-_SPOKEN = "#%&@§‰׳"  # read aloud, or part of a letter
+READ_ALOUD = "#%&@§‰׳"  # read aloud, or part of a letter
 _WITHIN_WORDS = "-‐‑_.:·‘־״"  # as in forty-two, u.s, col·lecció and o‘zbek
 _WITHIN_NUMBERS = ",/٫٬"
 _ABOVE_VOWELS = "՛՜՞"  # Armenian asks and exclaims in the middle of a word
@@ -106,7 +106,7 @@ def _parts(word: str) -> list[str]:
 
 def _kept(before: str, character: str, after: str) -> str:
     """The character itself, or what takes its place."""
-    if not unicodedata.category(character).startswith("P") or character in _SPOKEN:
+    if not unicodedata.category(character).startswith("P") or character in READ_ALOUD:
         return character
     if character in _ABOVE_VOWELS:
         return ""

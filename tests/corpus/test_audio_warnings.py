@@ -99,10 +99,10 @@ def spoiled(speech, tmp_path):
 
 def test_check_lists_each_warning_with_its_line(asr, spoiled):
     command = "check", "corpus=kaldi", "corpus.root=data", "lexicon.path=data/lexicon.txt"
-    printed = asr(*command, status=2).out.splitlines()
+    printed = asr(*command).out.splitlines()  # a run goes on past both
     assert any("train/wav.scp:1: " in line and "cut short" in line for line in printed)
     assert any("train/wav.scp:6: " in line and "clipped" in line for line in printed)
-    assert printed[-1].startswith("1 problem found")  # clipping is only warned of
+    assert "1 problem found." in printed  # clipping is only warned of
 
 
 def test_notes_come_one_to_a_kind_and_then_from_the_cache(spoiled, speech, tmp_path, monkeypatch):

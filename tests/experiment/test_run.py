@@ -192,7 +192,9 @@ def test_a_perturbation_that_the_features_do_not_allow_is_left_out_with_a_note()
     bands = wired(*SMALL, "network=tdnn", "features=fbank").training
     left_out, applied = (each.expert_step("raw-d-dd").settings for each in (cepstra, bands))
     assert left_out.warp == left_out.stretch == 0 < min(applied.warp, applied.stretch)
-    assert [note.split()[0] for note in cepstra.notes()] == ["train.warp", "train.stretch"]
+    too_slow, *not_applied = cepstra.notes()
+    assert "hmm=chain" in too_slow
+    assert [note.split()[0] for note in not_applied] == ["train.warp", "train.stretch"]
     assert bands.notes() == []
 
 

@@ -154,7 +154,7 @@ def test_too_few_frames_give_an_empty_lattice(n_frames):
     lattice = decoder.lattice(np.zeros((n_frames, 6)))
     assert lattice.best() == (0.0, [])
     assert lattice.confidences(lattice.best()) == []
-    assert "N=1 L=0" in to_slf(lattice, np.zeros(n_frames), np.ones(n_frames), "short")
+    assert "N=2 L=1" in to_slf(lattice, np.zeros(n_frames), np.ones(n_frames), "short")
     with pytest.raises(AsrError, match="above 0"):
         lattice.posteriors(lm_weight=0)
 

@@ -148,10 +148,10 @@ def test_a_very_long_word(model):
     assert said(model, word) == by_rule(word)
 
 
-def test_unseen_letters_fall_back_or_are_skipped(model):
-    for word in ["SHATI", "shátï", "SHÁTI", "sha\u0301ti", "ｓｈａｔｉ", "sha-7ti"]:
+def test_unseen_letters_fall_back_or_stop_the_guess(model):
+    for word in ["SHATI", "shátï", "SHÁTI", "sha\u0301ti", "ｓｈａｔｉ", "sha-ti"]:
         assert said(model, word) == "SH A T I"
-    assert model.guess(["", "1984", "中", "<unk>", "[noise]"]) == {}
+    assert model.guess(["", "sha-7ti", "1984", "中", "<unk>", "[noise]"]) == {}
 
 
 def test_a_known_accent_is_kept_in_any_case_or_encoding():

@@ -94,7 +94,7 @@ def test_a_long_recordings_lattice_holds_its_transcript(recognizer, speech):
     expected = lattice.confidences(best, recognizer.word_penalty, recognizer.lm_weight)
     assert [word.confidence for word in found.words] == pytest.approx(expected, abs=1e-3)
     assert found.confidence > plain.confidence
-    assert "L=0" in recognizer.transcribe(np.zeros(800), lattice=True).lattice.slf("silent")
+    assert "N=2 L=1" in recognizer.transcribe(np.zeros(800), lattice=True).lattice.slf("silent")
 
 
 def test_a_wrong_word_has_a_low_confidence(recognizer, speech):

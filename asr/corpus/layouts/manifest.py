@@ -1,20 +1,23 @@
 """Manifests, read into rows with this project's column names."""
 
+import os
 import re
 from collections.abc import Iterator, Sequence
 from functools import lru_cache
 from pathlib import Path
 
 from asr.corpus.layouts.manifest_records import Header, find_header, json_records, table_records
-from asr.corpus.model import Reading
+from asr.corpus.model import Reading, existing
 from asr.errors import AsrError
-from asr.text.encodings import open_text, raw_lines
+from asr.text.encodings import open_text, raw_lines, read_lines
 
 MANIFEST_SUFFIXES = (".csv", ".tsv", ".jsonl", ".json")
 COLUMNS = {
     "audio": ("audio", "path", "audio_filepath", "audio_path", "file", "file_name", "filename",
-              "wav", "wav_filename", "wav_path", "audio_file", "file_path", "filepath"),
-    "text": ("text", "transcript", "transcription", "sentence", "words", "wrd"),
+              "wav", "wav_filename", "wav_path", "audio_file", "file_path", "filepath",
+              "audio_filename"),
+    "text": ("text", "transcript", "transcription", "sentence", "words", "wrd", "normalized_text",
+             "text_filepath"),
     "id": ("id", "utt_id", "utterance_id"),
     "speaker": ("speaker", "speaker_id", "spk_id", "client_id", "spk", "speaker_name"),
     "split": ("split", "set", "subset", "partition"),
@@ -69,6 +72,8 @@ def read_manifest(path: Path, reading: Reading) -> Iterator[tuple[str, Row]]:
                 row[column] = _number(value, delimiter) if column in _TIMES else value.strip()
             elif value.strip():
                 ignored[heading.strip() or "(no heading)"] = None
+        if row.get("text") and _plain(dict(zip(columns, cells))["text"][0]) == "text_filepath":
+            row["text"] = _text_in(row["text"], path.parent, reading)
         if row.get("audio") and "text" in row:
             yield where, row
         else:
@@ -80,6 +85,15 @@ def read_manifest(path: Path, reading: Reading) -> Iterator[tuple[str, Row]]:
     reading.note(f"{path}: columns used: {', '.join(meanings)}.")
     if ignored:
         reading.warn(f"{path}: columns ignored: {', '.join(ignored)}.")
+
+
+def _text_in(name: str, folder: Path, reading: Reading) -> str:
+    """NeMo's manifests may name a file that holds the text."""
+    path = existing(folder / os.path.expanduser(name), Path(name))  # noqa: PTH111 - it never raises
+    reading.used.add(path)
+    with reading.noting():
+        return " ".join(line for _, line in read_lines(path, reading.encoding))
+    return ""
 
 
 @lru_cache(maxsize=64)

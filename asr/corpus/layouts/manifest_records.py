@@ -86,11 +86,7 @@ def table_records(
     body = lines[header.line_number :]
     delimiter = header.delimiter
     headings = header.headings
-    # Most TSV files leave quotes as they are, but a spreadsheet's TSV doubles and wraps them.
-    cells = (cell for line in body for cell in line.rstrip("\n").split("\t"))
-    bare = delimiter == "\t" and any(
-        cell.startswith('"') and not re.fullmatch(r'"([^"]|"")*"', cell) for cell in cells
-    )
+    bare = delimiter == "\t" and _has_bare_quotes(body, len(headings))
     quoting: Literal[0, 3] = csv.QUOTE_NONE if bare else csv.QUOTE_MINIMAL
     rows = csv.reader(
         body, delimiter=delimiter, quoting=quoting, skipinitialspace=True, strict=True
@@ -108,3 +104,18 @@ def table_records(
     except csv.Error as error:
         where = f"{path}:{header.line_number + rows.line_num}"
         raise AsrError(f"{where}: {error}. Check the quotes.") from error
+
+
+def _has_bare_quotes(body: list[str], n_columns: int) -> bool:
+    """Most TSV files leave quotes as they are, but a spreadsheet's TSV doubles and wraps them."""
+    plain = [line.rstrip("\n").split("\t") for line in body if line.strip()]
+    opened = (cell for row in plain for cell in row if cell.startswith('"'))
+    if all(re.fullmatch(r'"([^"]|"")*"', cell) for cell in opened):
+        return False
+    if all(len(row) == n_columns for row in plain):
+        return True
+    try:  # a wrapped cell may hold a tab or a line break
+        rows = csv.reader(body, delimiter="\t", strict=True)
+        return any(len(row) != n_columns for row in rows if row)
+    except csv.Error:
+        return True

@@ -12,6 +12,7 @@ from asr.corpus.layouts.manifest import Row, read_manifest
 from asr.corpus.model import Listed, Reading, existing
 from asr.corpus.splits import named_split, split_of_folders
 from asr.errors import AsrError
+from asr.files import common_folder
 from asr.text.encodings import nfc, parse_seconds
 from asr.text.transcripts import file_ids, make_id
 
@@ -36,7 +37,8 @@ def listed_in(
 def _from_row(row: Row, folder: Path, where: str) -> Listed:
     name = _DATA_ROOT.sub("", row["audio"])
     windows_name = name.replace("\\", "/")
-    path = existing(folder / name, folder / windows_name, folder / "clips" / name, Path(name))
+    at_home = Path(os.path.expanduser(name))  # noqa: PTH111 - it never raises
+    path = existing(folder / at_home, folder / windows_name, folder / "clips" / name, at_home)
     audio = _stretch(AudioSource(str(path)), row, where)
     split = named_split(row.get("split", ""))
     if "split" in row and split is None:
@@ -98,8 +100,8 @@ def _split_by_folder(listed: list[Listed], reading: Reading) -> list[Listed]:
     """One manifest may list recordings in train/ and in test/, and have no column to say so."""
     paths = (Path(each.audio.location).absolute() for each in listed)
     folders = [Path(os.path.normpath(path)).parent for path in paths]
-    shared = os.path.commonpath(folders) if folders else ""
-    splits = [split_of_folders(folder.relative_to(shared).parts) for folder in folders]
+    n_shared = len(common_folder(folders).parts)
+    splits = [split_of_folders(folder.parts[n_shared:]) for folder in folders]
     if "test" not in splits:
         return listed
     reading.note("The manifest has no split column, so its recordings' folders give the splits.")

@@ -11,6 +11,7 @@ from asr.corpus.model import Listed, Reading
 from asr.corpus.splits import exact_split, named_split, split_of_folders
 from asr.errors import AsrError, some
 from asr.text.encodings import nfc, read_lines
+from asr.text.labels import labels_in
 from asr.text.segments import Segment
 from asr.text.textgrids import Tier, read_tiers
 from asr.text.transcripts import file_ids, make_id
@@ -66,9 +67,8 @@ class Pairs:
         if transcript.suffix.lower() == ".textgrid":
             return self._intervals(transcript, whole)
         lines = [line for _, line in read_lines(transcript, self._reading.encoding)]
-        timed = [re.match(r"[\d.]+\s+[\d.]+\s+(\S+)", line) for line in lines]
-        if transcript.suffix.lower() == ".lab" and all(timed):  # an HTK label file
-            lines = [match[1] for match in timed if match and match[1] not in ("sil", "sp")]
+        if transcript.suffix.lower() == ".lab" and (labels := labels_in(lines)) is not None:
+            lines = labels
         elif any(path.suffix.lower() == ".phn" for path in self._namesakes[_stem(recording)]):
             lines = [re.sub(r"^0\s+\d+\s", "", line) for line in lines]  # TIMIT's sample range
         return [whole._replace(text=" ".join(lines))]

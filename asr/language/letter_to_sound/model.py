@@ -17,7 +17,7 @@ from asr.language.lexicon import Lexicon, Pronunciation
 from asr.language.ngram import LanguageModel
 from asr.text.encodings import nfc
 from asr.text.segments import SILENCE
-from asr.text.words import is_tag
+from asr.text.words import READ_ALOUD, is_tag
 
 # Discounts a little above Chen and Goodman's estimates pronounce unseen words better.
 DISCOUNT_SCALE = 1.1
@@ -61,12 +61,27 @@ class LetterToSound:
         return cls(graphones, kneser_ney(sequences, len(graphones), ORDER, DISCOUNT_SCALE))
 
     def guess(self, words: Iterable[str]) -> Lexicon:
-        """One pronunciation for each word. Tags, and words with no letter to say, are left out."""
+        """One pronunciation for each word, except for tags and words that are unsayable."""
         lexicon = {}
         for word in sorted(set(words)):
-            if not is_tag(word) and (phones := self._pronounce(word)):
+            if not (is_tag(word) or self.unsayable(word)) and (phones := self._pronounce(word)):
                 lexicon[word] = [Pronunciation(phones)]
         return lexicon
+
+    def unsayable(self, word: str) -> list[str]:
+        """The word's letters, digits and signs that the lexicon gave no sound for.
+
+        Accents and punctuation may be passed over, but the rest of a word is not the word.
+        """
+        return sorted({letter for letter in _letters(word) if self._is_unsayable(letter)})
+
+    def _is_unsayable(self, letter: str) -> bool:
+        if letter in self._letter_numbers or letter.lower() in self._letter_numbers:
+            return False
+        parts = unicodedata.normalize("NFKD", letter)
+        if parts != letter:
+            return any(map(self._is_unsayable, parts))
+        return unicodedata.category(letter)[0] in "LNS" or letter in READ_ALOUD
 
     @property
     def phones(self) -> set[str]:
