@@ -12,6 +12,7 @@ from hydra.core.config_store import ConfigStore
 from omegaconf import DictConfig, OmegaConf
 
 from asr import acoustic, frontend
+from asr.api.keys import help_text
 from asr.corpus.layouts import (
     an4,
     folder,
@@ -75,6 +76,7 @@ def _if_main_only(key: str, usual: Any, *, _root_: DictConfig) -> Any:
 
 
 OmegaConf.register_new_resolver("if_main_only", _if_main_only, replace=True)
+OmegaConf.register_new_resolver("help_text", help_text, replace=True)
 _store = ConfigStore.instance()
 _store.store("Config", asdict(Config()), group="defaults", package="_global_")
 for _cls in filter(is_dataclass, _CLASSES):

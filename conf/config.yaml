@@ -34,11 +34,6 @@ hydra:
     template: |
       asr run [-m] [key=value ...]
 
-      Choose from these groups, as in `corpus=an4 frame_rate=vfr`.
-      `defaults` and `shared` only hold parts of the others.
+      ${help_text:}
 
-      $APP_CONFIG_GROUPS
-      Set any of these values, as in `train.epochs=10`:
-
-      $CONFIG
       --hydra-help lists Hydra's own flags, such as -m, --cfg job and --config-dir.

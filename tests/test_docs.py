@@ -5,17 +5,19 @@ import shlex
 import shutil
 import sys
 from contextlib import chdir
-from dataclasses import fields, is_dataclass
+from dataclasses import fields
 from pkgutil import resolve_name
 from types import ModuleType
 
 import pytest
 from helpers import ROOT, composed, composed_values, write, write_kaldi
 
+from asr.api.keys import flat, groups, meanings
 from asr.cli import COMMANDS
 from asr.experiment.config import Config
 from asr.moved import names_once_in
 from asr.settings import fingerprint
+from publish import keys
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 BLOCK = re.compile(r'^```(\w+)(?: title="(.+)")?\n((?s:.*?))^```', re.MULTILINE)
@@ -87,42 +89,38 @@ def documented(heading):
     return [[re.findall(r"`([\w.*]+)(?:=[^`]*)?`", cell) for cell in row] for row in rows]
 
 
-def flat_keys(values):
-    for key, value in values.items():
-        yield key
-        if isinstance(value, dict):
-            yield from (f"{key}.{inner}" for inner in flat_keys(value))
-
-
 @pytest.mark.whole
 def test_the_reference_lists_each_groups_options_and_their_real_keys():
     listed = []
-    for (group,), options, keys in documented("Groups"):
+    defaults = keys.defaults()
+    for (group,), options, _ in documented("Groups"):
         listed += [f"{group}={option}" for option in options]
-        real = set()
         for option in options:
             values = composed_values([f"{group}={option}"])
             assert Config.from_dict(values).front_end(16000).stages
-            real |= {*flat_keys(values), *flat_keys(values.get(group) or {})}
-        assert set(keys) - {"corpus"} <= real, group
+            real = flat(values)
+            assert set(real) - set(groups()) <= set(defaults) or group == "experiment"
+            for key, by_option in defaults.items():
+                if key.startswith(f"{group}.") and option in by_option:
+                    assert real[key] == by_option[option], (option, key)
     assert sorted(listed) == OPTIONS
 
 
-def test_the_reference_lists_every_other_key_and_no_key_that_is_not_there():
-    listed = {key for keys, _ in documented("Other keys") for key in keys}
-    listed |= {f"{g}.{key}" for (g,), _, keys in documented("Groups") for key in keys}
-    groups = {option.partition("=")[0] for option in OPTIONS}
-    real = set()
-    for setting in fields(Config):
-        default = getattr(Config(), setting.name)
-        if is_dataclass(default):
-            real |= {f"{setting.name}.{each.name}" for each in fields(default)}
-        elif setting.name not in groups:
-            real.add(setting.name)
-    assert real - listed == set()
-    assert {key for key in listed - real if key.partition(".")[0] not in groups} == {
-        "hydra.run.dir"
+def test_every_key_is_explained_and_no_key_that_is_not_there():
+    explained = [key for topic in meanings().values() for key in topic]
+    assert sorted(explained) == sorted(keys.defaults())
+    assert {setting.name for setting in fields(Config)} <= {
+        *groups(),
+        *(key.partition(".")[0] for key in explained),
     }
+
+
+def test_help_explains_the_keys_of_the_chosen_options_and_names_no_class(asr):
+    printed = asr("run", "features=mfcc", "train.epochs=9", "--help").out
+    assert re.search(r"\n  train.epochs=9 +The number of epochs", printed)
+    assert re.search(r"\n  features +fbank, mfcc, plp", printed)
+    assert "features.energy=c0" in printed
+    assert not re.search(r"features.scale|_target_|Mfcc|asr\.frontend", printed)
 
 
 def test_the_manual_lists_the_public_names():

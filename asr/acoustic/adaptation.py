@@ -35,6 +35,7 @@ class LinearInput:
     """Learn one affine map of a speaker's features that makes the first pass's states likelier.
 
     The map is the same for every block of `width` columns, since deltas move as their statics do.
+    Each of `own_streams`, such as a longer window or an encoder's layer, has a map of its own.
     `stiffness` pulls it to the identity, and counts for less the more frames there are.
     """
 
@@ -45,7 +46,12 @@ class LinearInput:
     @explaining_full_memory()
     @torch.enable_grad()
     def __call__(
-        self, examples: Examples, experts: Sequence[AnyExpert], width: int, stacked: int = 1
+        self,
+        examples: Examples,
+        experts: Sequence[AnyExpert],
+        width: int,
+        stacked: int = 1,
+        own_streams: Sequence[Sequence[int]] = (),
     ) -> list[np.ndarray]:
         """The adapted features of each example. Frames labelled -1 do not steer the map."""
         values = torch.from_numpy(np.concatenate([features for features, _ in examples]))
@@ -62,7 +68,7 @@ class LinearInput:
         else:
             draw = _chunks(labels)
             forwards = [expert.chunk_logits for expert in experts]
-        mapping = _AffineMap(values, width, stacked)
+        mapping = _Transform(values, width, stacked, own_streams)
         rng = np.random.default_rng(0)
         for step in range(self.updates):
             batch = draw(rng)
@@ -78,10 +84,7 @@ class LinearInput:
 
 
 class _AffineMap:
-    """The transform that is learned, with its optimiser's state.
-
-    Only the first block of a short frame, its statics, gets the offset.
-    """
+    """The map of one kind of column. Only a short frame's first block, its statics, is offset."""
 
     def __init__(self, values: torch.Tensor, width: int, stacked: int) -> None:
         self._short_frame = values.shape[1] // stacked
@@ -91,10 +94,7 @@ class _AffineMap:
         self._spread = values[:, : self._width].std(0).clamp(min=1e-3)
         self._change = torch.zeros(self._width, self._width, requires_grad=True)
         self._offset = torch.zeros(self._width, requires_grad=True)
-        self._parameters = [self._change, self._offset]
-        self._means = list(map(torch.zeros_like, self._parameters))
-        self._squares = list(map(torch.zeros_like, self._parameters))
-        self._steps = [torch.zeros(()) for _ in self._parameters]
+        self.parameters = [self._change, self._offset]
 
     def __call__(self, x: torch.Tensor) -> torch.Tensor:
         blocks = (x - self._centre).unflatten(-1, (-1, self._width)) / self._spread
@@ -102,8 +102,32 @@ class _AffineMap:
         offset = functional.pad(self._offset * self._spread, (0, self._short_frame - self._width))
         return x + moved + offset.repeat(self._stacked)
 
+
+class _Transform:
+    """All the maps that are learned, with their optimiser's state."""
+
+    def __init__(
+        self, values: torch.Tensor, width: int, stacked: int, own_streams: Sequence[Sequence[int]]
+    ) -> None:
+        kinds = [(list(columns), len(columns) // stacked) for columns in own_streams]
+        if shared := sorted(set(range(values.shape[1])).difference(*own_streams)):
+            kinds.append((shared, width))
+        self._columns = [torch.tensor(columns) for columns, _ in kinds]
+        self._order = torch.cat(self._columns).argsort()
+        self._maps = [_AffineMap(values[:, columns], n, stacked) for columns, n in kinds]
+        self._parameters = [parameter for each in self._maps for parameter in each.parameters]
+        self._means = list(map(torch.zeros_like, self._parameters))
+        self._squares = list(map(torch.zeros_like, self._parameters))
+        self._steps = [torch.zeros(()) for _ in self._parameters]
+
+    def __call__(self, x: torch.Tensor) -> torch.Tensor:
+        if len(self._maps) == 1:
+            return self._maps[0](x)
+        moved = [each(x[..., columns]) for each, columns in zip(self._maps, self._columns)]
+        return torch.cat(moved, dim=-1)[..., self._order]
+
     def distance_from_identity(self) -> torch.Tensor:
-        return self._change.square().sum() + self._offset.square().sum()
+        return torch.stack([parameter.square().sum() for parameter in self._parameters]).sum()
 
     def descend(self, loss: torch.Tensor, learning_rate: float) -> None:
         """One step of Adam. Its class would import torch's compiler, which takes seconds."""

@@ -21,7 +21,7 @@ from asr.text.segments import Segment
 from asr.text.timings import absurdities, ctm_lines, textgrid
 
 if TYPE_CHECKING:
-    from asr.recognizer import Recognizer, Transcript
+    from asr.recognizer import Recognizer, Transcript, Word
 
 log = logging.getLogger(__name__)
 
@@ -37,8 +37,20 @@ class _Aligned(NamedTuple):
     transcript: "Transcript"
 
     @property
+    def placed(self) -> list["Word"]:
+        """Without the words that have no place in the speech."""
+        return [word for word in self.transcript.words if word.phones]
+
+    @property
     def words(self) -> list[Segment]:
-        return [word.segment for word in self.transcript.words]
+        return [word.segment for word in self.placed]
+
+    @property
+    def faults(self) -> list[Segment]:
+        return [
+            Segment(": ".join(filter(None, [f.kind, " ".join(f.words)])), f.start_s, f.end_s)
+            for f in self.transcript.faults
+        ]
 
     @property
     def phones(self) -> list[Segment]:
@@ -151,7 +163,7 @@ def _ctm_files(aligned: Sequence[_Aligned]) -> dict[str, str]:
     words = []
     phones = []
     for each in aligned:
-        confidences = [word.confidence for word in each.transcript.words]
+        confidences = [word.confidence for word in each.placed]
         words.append(ctm_lines(each.id, each.words, confidences, each.channel))
         phones.append(ctm_lines(each.id, each.phones, channel=each.channel))
     return {"words.ctm": "".join(words), "phones.ctm": "".join(phones)}
@@ -162,6 +174,8 @@ def _textgrids(aligned: Sequence[_Aligned]) -> dict[str, str]:
     names = distinct_names(each.id for each in aligned)
     for each in aligned:
         tiers = {"words": each.words, "phones": each.phones}
+        if each.faults:
+            tiers["faults"] = each.faults
         files[f"{names[each.id]}.TextGrid"] = textgrid(tiers, each.duration_s)
     return files
 
@@ -169,14 +183,15 @@ def _textgrids(aligned: Sequence[_Aligned]) -> dict[str, str]:
 def _flagged(aligned: Sequence[_Aligned]) -> str:
     lines = []
     for each in aligned:
-        for reason in absurdities(each.words, each.transcript.confidence, each.duration_s):
+        signs = absurdities(each.words, each.transcript.confidence, each.duration_s)
+        for reason in (*each.transcript.faults, *signs):
             log.warning("%s: suspicious alignment: %s", each.id, reason)
             lines.append(f"{each.id}\t{reason}\n")
     return "".join(lines)
 
 
 def _guesses(aligned: Sequence[_Aligned]) -> dict[str, str]:
-    words = (word for each in aligned for word in each.transcript.words if word.is_guessed)
+    words = (word for each in aligned for word in each.placed if word.is_guessed)
     return dict(sorted((w.word, " ".join(phone.label for phone in w.phones)) for w in words))
 
 

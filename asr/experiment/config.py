@@ -67,7 +67,8 @@ class AlignSettings:
     """Embedded training of the seed aligner on at most `minutes` of speech.
 
     Each `refine` pass then trains the system's widest expert, for `refine_epochs` if that is set,
-    and aligns again with it.
+    and aligns again with it. With `leave_out_suspects`, the experts do not train on an utterance
+    whose text seems wrong to the seed aligner.
     """
 
     start: Literal["flat", "labels"] = "flat"
@@ -76,6 +77,7 @@ class AlignSettings:
     minutes: Positive = 60.0
     refine: Natural = 0
     refine_epochs: Count | None = None
+    leave_out_suspects: bool = False
 
 
 @dataclass(frozen=True)

@@ -13,7 +13,7 @@ from filelock import FileLock, Timeout
 
 from asr.errors import AsrError
 from asr.experiment.config import Config
-from asr.experiment.outcome import GUESSES, Outcome
+from asr.experiment.outcome import GUESSES, SUSPECTS, Outcome
 from asr.files import remove, write_file
 from asr.moved import present_name
 from asr.scoring import Results, tallies
@@ -26,7 +26,7 @@ _HEADER = "# The resolved config of an asr run.\n"
 _NO_EFFECT_ON_RESULTS = ("cache_dir", "threads", "overwrite", "launch")
 _PRODUCTS = (
     "results.json", "results.md", "results.csv", "results.tex", "report.html", "exhibits.json",
-    "ref.txt", "hyp", "figures", "model", GUESSES, tallies.FILE, "lm.arpa",
+    "ref.txt", "hyp", "figures", "model", GUESSES, SUSPECTS, tallies.FILE, "lm.arpa",
 )  # fmt: skip
 _EXPORTS = [
     split + suffix

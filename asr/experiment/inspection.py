@@ -110,22 +110,26 @@ class InspectWorst(JsonStep[list[Example]]):
         self, recognizer: Recognizer, heard: Heard, duration_s: float
     ) -> list[Panel]:
         topology = recognizer.topology
-        outputs = {f"expert {n}": heard.log_posteriors(e) for n, e in recognizer.experts.items()}
-        combined = recognizer.log_posteriors(heard)
-        if len(outputs) > 1:
-            outputs[f"combined, {self.name}"] = combined
         # On an even time grid, since frames may have been dropped.
         _, ends_s = heard.frames.spans_s()
-        rows = np.searchsorted(ends_s, np.linspace(0, duration_s, _COLUMNS)).clip(
-            max=len(ends_s) - 1
-        )
-        mass = topology.to_phones(combined[rows]).sum(axis=0)
-        shown = np.sort(np.argsort(-mass)[:_PHONES_SHOWN])
-        names = [topology.phones[phone] for phone in shown]
-        extent = 0, duration_s, -0.5, len(shown) - 0.5
-        panels = []
-        for title, log_posteriors in outputs.items():
-            values = topology.to_phones(log_posteriors[rows])[:, shown].T
-            image = Image(values.astype(np.float64).round(2).tolist(), extent, "posterior", names)
-            panels.append(Panel(title, "time (s)", "phone", image=image))
+        times_s = np.linspace(0, duration_s, _COLUMNS)
+        rows = np.searchsorted(ends_s, times_s).clip(max=len(ends_s) - 1)
+        combined = topology.to_phones(recognizer.log_posteriors(heard)[rows])
+        shown = np.sort(np.argsort(-combined.sum(axis=0))[:_PHONES_SHOWN])
+        by_phone = {topology.phones[phone]: combined[:, phone] for phone in shown}
+        panels = [_posterior_panel(f"phone posteriors of {self.name}", by_phone, duration_s)]
+        if len(recognizer.experts) > 1:
+            best = np.arange(_COLUMNS), combined.argmax(axis=1)
+            by_expert = {
+                name: topology.to_phones(heard.log_posteriors(expert)[rows])[best]
+                for name, expert in recognizer.experts.items()
+            }
+            title = "each expert's posterior of the best phone above"
+            panels.append(_posterior_panel(title, by_expert, duration_s))
         return panels
+
+
+def _posterior_panel(title: str, rows: dict[str, np.ndarray], duration_s: float) -> Panel:
+    values = np.array(list(rows.values()), np.float64).round(2).tolist()
+    extent = 0, duration_s, -0.5, len(rows) - 0.5
+    return Panel(title, "time (s)", "", image=Image(values, extent, "posterior", list(rows)))

@@ -1,5 +1,6 @@
 """Choosing what the decoder may hypothesise, and the language model over it."""
 
+from collections import Counter
 from collections.abc import Callable, Sequence
 from pathlib import Path
 
@@ -7,6 +8,7 @@ from asr.corpus.model import existing
 from asr.errors import AsrError, some
 from asr.experiment.config import LmSettings
 from asr.language import Lexicon, arpa_words
+from asr.language.homophones import commonest_first, ties
 from asr.language.ngram import NEVER_HYPOTHESISED
 from asr.language.subwords import Segmenter, single_letters
 from asr.lazy import lazy
@@ -56,6 +58,16 @@ class Language:
         self.vocabulary = sorted(units)
         if not self.vocabulary:
             raise AsrError("the lexicon shares no word with the language model or the transcripts.")
+        self._ties: list[tuple[str, ...]] = []
+        if self.is_flat and not self._of_phones:
+            self._settle_ties()
+
+    def _settle_ties(self) -> None:
+        """In a flat loop the first of two homophones always wins, so put the commoner first."""
+        counts = Counter(word for sentence in self._words.sentences for word in sentence)
+        self._ties = ties(self._words.pronounce(set(self.vocabulary)), counts)
+        if any(list(tied) != sorted(tied) for tied in self._ties):
+            self.vocabulary = commonest_first(set(self.vocabulary), counts)
 
     @property
     def is_estimated(self) -> bool:
@@ -178,6 +190,12 @@ class Language:
             notes.append(
                 f"Pronunciations are guessed for {len(self._words.guessed):,} words of the "
                 f"training and dev text, and {more:,} more of the language model."
+            )
+        if self._ties:
+            settled = [f"{first} (not {' or '.join(others)})" for first, *others in self._ties]
+            notes.append(
+                "A flat loop cannot tell homophones apart, so it writes the commoner training "
+                f"word: {some(settled)}."
             )
         if tags := list(self._words.tags):
             notes.append(f"Noise tags share a garbage model, and are not scored: {some(tags)}.")

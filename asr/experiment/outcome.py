@@ -26,6 +26,7 @@ from asr.text.transcripts import Transcripts
 log = logging.getLogger(__name__)
 
 GUESSES = "guessed.txt"
+SUSPECTS = "suspects.txt"
 _GRIDS = {
     "prior_scale": "tune.prior_scales",
     "word_penalty": "tune.word_penalties",

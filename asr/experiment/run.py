@@ -8,7 +8,7 @@ from asr.errors import AsrError
 from asr.experiment.config import Config
 from asr.experiment.diagnosis import diagnose
 from asr.experiment.inspection import training_curves, worst_utterances
-from asr.experiment.outcome import Outcome
+from asr.experiment.outcome import SUSPECTS, Outcome
 from asr.experiment.replicate import Replicate, replicates
 from asr.experiment.system import System, align_references
 from asr.experiment.training import fit_front_ends, train_all
@@ -29,6 +29,7 @@ def run(workspace: Workspace, config: Config) -> Outcome:
     systems = [system for replicate in seeded for system in replicate.systems]
     train_all([(system.training, name) for system in systems for name in system.training.subsets])
     align_references(systems)
+    _list_suspects(seeded[0], outcome)
     workspace.cache.build(step for system in systems for step in _decodings(system, conditions))
     for replicate in seeded:
         for condition in conditions:
@@ -62,6 +63,19 @@ def run(workspace: Workspace, config: Config) -> Outcome:
         case=config.case,
     )
     return outcome
+
+
+def _list_suspects(replicate: Replicate, outcome: Outcome) -> None:
+    trainings = [system.training for system in replicate.systems]
+    replicate.first.cache.build(filter(None, (each.aligner.checking for each in trainings)))
+    suspects = {key: faults for each in trainings for key, faults in each.suspects().items()}
+    if not suspects:
+        return
+    outcome.transcripts[SUSPECTS] = {key: (faults,) for key, faults in suspects.items()}
+    is_left_out = replicate.first.config.align.leave_out_suspects
+    remedy = "They are left out." if is_left_out else "align.leave_out_suspects=true omits them."
+    found = f"The text of {len(suspects):,} training utterances seems wrong: see {SUSPECTS}."
+    outcome.note([f"{found} {remedy}"])
 
 
 def _decodings(system: System, conditions: list[Condition]) -> Iterator[Decode]:

@@ -10,6 +10,7 @@ from asr.language import Lexicon
 from asr.lazy import lazy
 from asr.steps.alignment import Align
 from asr.steps.seed_aligner import AlignFromLabels, AlignWithSeed, TrainAligner, seed_features
+from asr.steps.suspects import FindSuspects
 from asr.steps.texts import Dictionary
 from asr.text.segments import SILENCE, Segment
 
@@ -85,6 +86,13 @@ class Seeding:
         if not self._config.align.rounds:
             return AlignFromLabels(features, self.topology)
         return AlignWithSeed(features, self.dictionary(split), self._model)
+
+    @lazy
+    def checking(self) -> FindSuspects | None:
+        """The check of the training texts, which needs the seed aligner."""
+        if not self._config.align.rounds:
+            return None
+        return FindSuspects(self._model.features, self.dictionary("train"), self._model)
 
     def has_own_phones(self, split: str) -> bool:
         """Whether the corpus labels any of the split's utterances, in the model's phones."""

@@ -27,6 +27,7 @@ from asr.steps.labels import LabelFrames, Labelled
 from asr.steps.realignment import Realign
 from asr.steps.saved_expert import SavedExpert
 from asr.steps.seed_aligner import seed_features
+from asr.steps.suspects import LeaveOutSuspects, Suspects
 from asr.steps.tying import Hmm, TieStates
 
 log = logging.getLogger(__name__)
@@ -140,6 +141,12 @@ class Training:
         return Training(self.workspace, replace(self.config, align=align, train=train))
 
     def alignments(self, split: str) -> Align:
+        of_all = self._alignments_of_all(split)
+        if split == "train" and self.config.align.leave_out_suspects and self.aligner.checking:
+            return LeaveOutSuspects(of_all.features, of_all, self.aligner.checking)
+        return of_all
+
+    def _alignments_of_all(self, split: str) -> Align:
         if not self.config.align.refine:
             return self.aligner.alignments(split)
         previous = self._previous
@@ -230,6 +237,10 @@ class Training:
     def expert(self, name: str) -> AnyExpert:
         return self._cache.get(self.expert_step(name)).expert
 
+    def suspects(self) -> Suspects:
+        """The training utterances whose text seems wrong, and where."""
+        return self._cache.get(self.aligner.checking) if self.aligner.checking else {}
+
     def skipped(self) -> dict[str, str]:
         """The training utterances that could not be aligned, and why."""
         failed = set(self._cache.get(self.labels["train"]).failed)
@@ -243,6 +254,8 @@ class Training:
                 reasons[utterance.id] = (
                     f"not in the lexicon: {' '.join(self.words.with_causes(unknown))}"
                 )
+            elif self.config.align.leave_out_suspects and utterance.id in self.suspects():
+                reasons[utterance.id] = f"the text seems wrong: {self.suspects()[utterance.id]}"
             else:
                 reasons[utterance.id] = "too little audio for the text"
         return reasons

@@ -40,6 +40,11 @@ class Frames:
         return min(map(len, self.columns.values())) // self.stacked
 
     @property
+    def own_streams(self) -> list[tuple[int, ...]]:
+        """The columns of each stream that is neither the static features nor their dynamics."""
+        return [columns for name, columns in self.streams.items() if name not in ("raw", "d", "dd")]
+
+    @property
     def hop_s(self) -> float:
         return float(np.median(np.diff(self.times_s))) if len(self) > 1 else 0.01
 

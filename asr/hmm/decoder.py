@@ -23,6 +23,7 @@ from asr.settings import Count, Positive
 Grammar = Literal["word_loop", "isolated", "phone_loop"]
 _WIDENINGS = (1, 4, 32)
 _NO_LIMIT = 2**26
+_TIE = 1e-6
 _ALIGNMENT_BEAMS = (200.0, 1000.0, np.inf)
 # An alignment's graph fixes the order of its words, so to the language model they are all one.
 _ANY_WORD = 0
@@ -103,13 +104,21 @@ class Decoder:
     def decode(
         self, scores: np.ndarray, word_penalty: float = 0.0, lm_weight: float = 1.0, n_best: int = 1
     ) -> list[Hypothesis]:
-        """The best word sequences for `scores` [T, outputs]; one empty one if no path fits."""
+        """The best word sequences for `scores` [T, outputs]; one empty one if no path fits.
+
+        Of homophones that tie, the first in the vocabulary wins, whatever `n_best` is.
+        """
         network = self.graph.weighted(lm_weight, word_penalty, self.settings.silence_penalty)
         trellis = self._explore(scores, network, word_penalty, n_best)
         hypotheses = []
         for path in best_paths(trellis, network, lm_weight, n_best):
             spans = [(self._spoken(entry), first, end) for entry, first, end in path.spans]
             hypotheses.append(Hypothesis.of(path.score, spans))
+        if len(hypotheses) > 1 and hypotheses[0].score - hypotheses[1].score < _TIE:
+            (winner,) = self.decode(scores, word_penalty, lm_weight)
+            if hypotheses[0].score - winner.score < _TIE:
+                others = (each for each in hypotheses if each.words != winner.words)
+                return [winner._replace(score=hypotheses[0].score), *others][:n_best]
         return hypotheses or [Hypothesis(0.0, [])]
 
     def lattice(
@@ -172,7 +181,11 @@ class Decoder:
 
 
 def force_align(
-    scores: np.ndarray, words: Sequence[str], topology: Topology, lexicon: Lexicon
+    scores: np.ndarray,
+    words: Sequence[str],
+    topology: Topology,
+    lexicon: Lexicon,
+    prune: bool = True,
 ) -> Hypothesis | None:
     """The best path through `words`, with optional silences; None if the frames are too few."""
     if unknown := sorted({word for word in words if word not in lexicon}):
@@ -184,7 +197,7 @@ def force_align(
     for k, word in enumerate(words):
         builder.add_tree(k, k + 1, [Entry(_ANY_WORD, variant) for variant in lexicon[word]])
     graph = builder.build()
-    for beam in _ALIGNMENT_BEAMS:
+    for beam in _ALIGNMENT_BEAMS if prune else (np.inf,):
         if paths := search(scores, graph.network, _FLAT, 0.0, beam, max_active=20_000):
             break
     else:

@@ -142,11 +142,14 @@ class Topology:
         """Whether the `state`-th state of a pronunciation can be reached from two states back."""
         return self.skip_penalty is not None and state % self.states_per_phone == 2
 
+    @lazy
+    def fewest_frames_a_phone(self) -> int:
+        n_states = 1 if self.chain else self.states_per_phone
+        return n_states - 1 if self.may_skip_to(2) else n_states
+
     def fewest_frames(self, words: Sequence[str], lexicon: Lexicon) -> int:
-        per_phone = 1 if self.chain else self.states_per_phone
-        if self.may_skip_to(2):
-            per_phone -= 1
-        return per_phone * sum(min(len(p.phones) for p in lexicon[word]) for word in words)
+        n_phones = sum(min(len(p.phones) for p in lexicon[word]) for word in words)
+        return self.fewest_frames_a_phone * n_phones
 
     def without_context(self) -> "Topology":
         if not self.is_context_dependent:

@@ -4,29 +4,27 @@ import logging
 import os
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from itertools import pairwise
 from pathlib import Path
 from typing import Any
-
-import numpy as np
 
 from asr.acoustic import LinearInput
 from asr.audio.source import Audio
 from asr.corpus.model import existing
 from asr.errors import AsrError, some
-from asr.frontend import Frames
 from asr.frontend.pauses import split_at_pauses
 from asr.frontend.pipeline import Remembered
-from asr.hmm import Decoder, Hypothesis, force_align
+from asr.hmm import Decoder, Hypothesis
 from asr.language import Lexicon
 from asr.language.unknown_words import stand_ins, with_causes
 from asr.recognizer.added_lexicon import read_added
+from asr.recognizer.aligning import aligned
 from asr.recognizer.by_phone import spliced_by_phone
 from asr.recognizer.first_pass import first_pass_labels
-from asr.recognizer.limits import MAX_N_BEST, SPEAKER_GROUP_S
+from asr.recognizer.limits import MAX_N_BEST
 from asr.recognizer.other_language import with_more_words, with_other_lm
 from asr.recognizer.reading import AudioInput, read_for_model
 from asr.recognizer.scorer import Heard, Scorer
+from asr.recognizer.speaker_groups import consecutive, dealt
 from asr.recognizer.storage import load_parts, save_parts
 from asr.recognizer.transcript import Transcript, joined, timed
 from asr.recognizer.word_lattice import WordLattice
@@ -104,18 +102,12 @@ class Recognizer(Scorer):
             raise AsrError(f"n_best={n_best} is not valid: use 1 to {MAX_N_BEST}")
         split = [split_at_pauses(audio) for audio in audios]
         pieces = [piece for recording in split for piece in recording]
-        ends_s = np.cumsum([0] + [piece.duration_s for piece in pieces])
-        groups = int(ends_s[-1] // SPEAKER_GROUP_S) + 1
-        edges = [
-            0,
-            *np.searchsorted(ends_s, ends_s[-1] * np.arange(1, groups) / groups),
-            len(pieces),
-        ]
-        found = (
-            t
-            for a, b in pairwise(edges)
-            for t in self.decode(self.listen(pieces[a:b]), n_best, lattice)
-        )
+        grouping = dealt if len(pieces) == len(audios) else consecutive
+        by_piece: dict[int, Transcript] = {}
+        for group in grouping([piece.duration_s for piece in pieces]):
+            heard = self.listen([pieces[k] for k in group])
+            by_piece |= zip(group, self.decode(heard, n_best, lattice), strict=True)
+        found = (by_piece[k] for k in range(len(pieces)))
         return [joined([next(found) for _ in recording], n_best) for recording in split]
 
     def align(
@@ -127,15 +119,18 @@ class Recognizer(Scorer):
         channel: int | None = None,
         guess: bool = True,
     ) -> Transcript:
-        """Word and phone times for a known transcript. Unknown words are guessed, and marked."""
+        """Word and phone times for a known transcript. Unknown words are guessed, and marked.
+
+        The result has every word of the text. Its `faults` are where text and speech disagree.
+        """
         words = self.words_of(text)
         variants = self.listen([self.read(audio, sample_rate, channel)])
         if not words:
             return Transcript()
         known = {word: self.decoder.lexicon[word] for word in words if word in self.decoder.lexicon}
         guesses = self._stand_ins(set(words) - known.keys(), guess)
-        aligned = (self._aligned(heard.frames, words, known | guesses) for (heard,) in variants)
-        if found := [transcript for transcript in aligned if transcript]:
+        attempts = (aligned(self, heard.frames, words, known | guesses) for (heard,) in variants)
+        if found := [transcript for transcript in attempts if transcript]:
             best = max(found, key=lambda transcript: transcript.confidence)
             return best.with_guesses_marked({*guesses, *self.guessed.intersection(words)})
         if not len(variants[0][0].frames):
@@ -159,14 +154,6 @@ class Recognizer(Scorer):
         if lacking := sorted(unknown - found.keys()):
             raise AsrError(f"not in the lexicon: {some(with_causes(lacking, guesser))}")
         return found
-
-    def _aligned(self, frames: Frames, words: Sequence[str], lexicon: Lexicon) -> Transcript | None:
-        if not len(frames):
-            return None
-        log_posteriors = self.log_posteriors_in_blocks(frames)
-        scores = self.scores(log_posteriors)
-        found = force_align(scores, words, self.topology, lexicon)
-        return timed([found], scores, log_posteriors, self.topology, frames) if found else None
 
     def with_pronunciations(
         self, path: str | os.PathLike[str], encoding: str | None = None
@@ -285,7 +272,9 @@ class Recognizer(Scorer):
             return list(utterances)
         examples = [(heard.frames.values, first_pass_labels(self, heard)) for heard in spoken]
         frames = spoken[0].frames
-        stacking = {"stacked": frames.stacked} if frames.stacked > 1 else {}
-        values = adaptation(examples, list(self.experts.values()), frames.stream_width, **stacking)
+        layout: dict[str, Any] = {"stacked": frames.stacked} if frames.stacked > 1 else {}
+        if type(adaptation) is LinearInput:  # a user's own class need not take this argument
+            layout["own_streams"] = frames.own_streams
+        values = adaptation(examples, list(self.experts.values()), frames.stream_width, **layout)
         moved = dict(zip(spoken, values))
         return [Heard(replace(h.frames, values=moved[h])) if h in moved else h for h in utterances]

@@ -8,6 +8,7 @@ import numpy as np
 from asr.frontend import Frames
 from asr.hmm import Hypothesis, Topology
 from asr.hmm.decoder import state_path
+from asr.hmm.faults import Fault
 from asr.language.subwords import continues_word, join_pieces
 from asr.recognizer.word_lattice import WordLattice, chained
 from asr.text.segments import Segment
@@ -21,6 +22,9 @@ class Word:
 
     Where a lattice was asked for, it is the word's posterior there. `is_guessed` says that the
     pronunciation did not come from a lexicon.
+
+    An aligned word `is_doubtful` if it lies in a fault of the text. If it has no place in the
+    speech, it has no phones, and ends where it starts.
     """
 
     word: str
@@ -29,6 +33,7 @@ class Word:
     confidence: float
     phones: tuple[Segment, ...]
     is_guessed: bool = False
+    is_doubtful: bool = False
 
     @property
     def segment(self) -> Segment:
@@ -42,12 +47,15 @@ class Transcript:
     `n_best` holds (text, log score), best first, and starts with this transcript's own.
 
     `with_pauses` holds the words, and `sil` wherever the search found silence.
+
+    An alignment's `faults` are the stretches where its text and the speech disagree.
     """
 
     words: tuple[Word, ...] = ()
     n_best: tuple[tuple[str, float], ...] = (("", 0.0),)
     lattice: WordLattice | None = field(default=None, compare=False, repr=False)
     with_pauses: tuple[str, ...] = field(default=(), compare=False, repr=False)
+    faults: tuple[Fault, ...] = ()
 
     @property
     def text(self) -> str:

@@ -4,7 +4,7 @@ import io
 import logging
 import textwrap
 import warnings
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import Any, NamedTuple
 
@@ -37,6 +37,8 @@ class _Sheet(NamedTuple):
 
 _SCREEN = _Sheet(9, 3.0, 1.9, 9)
 _COLUMN = _Sheet(3.3, 1.75, 1.15, 7)
+_SHARE_OF_AXES = 0.7  # of a panel's width, beside its labels and its colour bar
+_LINE_HEIGHT = 0.15  # as a share of an image's height
 _DASHES = ("--", ":", "-.")  # so that levels can be told apart in grey
 
 
@@ -139,14 +141,24 @@ def _draw(axes: Axes, panel: Panel, colours: Mapping[str, str], chars: int) -> N
         axes.locator_params("x", integer=True)
     for place in panel.marks:
         axes.axvline(place, color="red", linewidth=0.4, zorder=1)
-    for label, start, end in panel.spans:
+    _label_spans(axes, panel.spans, chars)
+
+
+def _label_spans(axes: Axes, spans: Sequence[tuple[str, float, float]], chars: int) -> None:
+    """Each label goes on the highest line where it does not run into an earlier one."""
+    left, right = axes.get_xlim()
+    letter_width = (right - left) / (_SHARE_OF_AXES * chars)
+    line_ends: list[float] = []
+    for label, start, end in spans:
         for edge in (start, end):
             axes.axvline(edge, color="C0", linewidth=0.9)
+        middle, reach = (start + end) / 2, (len(label) + 1) * letter_width / 2
+        free = (k for k, line_end in enumerate(line_ends) if line_end <= middle - reach)
+        line = next(free, len(line_ends))
+        line_ends[line : line + 1] = [middle + reach]
         box = {"facecolor": "white", "alpha": 0.8, "pad": 1, "linewidth": 0}
-        transform = axes.get_xaxis_transform()
-        axes.text(
-            (start + end) / 2, 0.96, label, ha="center", va="top", bbox=box, transform=transform
-        )
+        place = {"ha": "center", "va": "top", "transform": axes.get_xaxis_transform()}
+        axes.text(middle, 0.96 - _LINE_HEIGHT * line, label, place, bbox=box)
 
 
 def _label_places(axes: Axes, names: list[str], chars: int) -> None:

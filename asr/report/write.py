@@ -1,9 +1,11 @@
 """Writing all of a folder's reports from its results.json and exhibits.json."""
 
 import base64
+import re
 from pathlib import Path
 
 from jinja2 import Environment, PackageLoader
+from markupsafe import Markup, escape
 
 from asr.files import safe_name, write_file
 from asr.report.documents import comma_separated, full_legend, latex, markdown
@@ -15,7 +17,14 @@ from asr.scoring import Results, align_words
 from asr.scoring.errors import is_error
 from asr.scoring.exhibits import Exhibits
 
+
+def _with_code(text: str) -> Markup:
+    """Notes put what a user types between backticks."""
+    return Markup(re.sub("`([^`]+)`", r"<code>\1</code>", str(escape(text))))
+
+
 _templates = Environment(loader=PackageLoader("asr.report", "."), autoescape=True)
+_templates.filters["with_code"] = _with_code
 
 
 def tables_html(results: Results) -> str:

@@ -14,7 +14,7 @@ from asr.corpus.model import Utterance
 from asr.errors import AsrError
 from asr.frontend import Condition
 from asr.lazy import lazy
-from asr.recognizer.limits import SPEAKER_GROUP_S
+from asr.recognizer.speaker_groups import dealt
 from asr.settings import Keyed, digest_of
 from asr.steps.recordings import Recordings
 
@@ -59,8 +59,8 @@ class Speech(Keyed):
             speakers[utterance.speaker or (utterance.id,)].append(utterance)
         groups = []
         for spoken in speakers.values():
-            count = int(self.duration_s(spoken) // SPEAKER_GROUP_S) + 1
-            groups += [spoken[k::count] for k in range(min(count, len(spoken)))]
+            durations_s = [self.info[utterance.id].duration_s for utterance in spoken]
+            groups += [[spoken[k] for k in group] for group in dealt(durations_s)]
         return groups
 
     @lazy

@@ -1,5 +1,6 @@
 """The manual's tables, as Markdown."""
 
+import re
 from typing import NamedTuple
 
 from asr.report.tables import Cell, claims_grid, grids, seeds_cell
@@ -7,6 +8,7 @@ from publish.experiments import EXPERIMENTS
 from publish.markdown import table, titled
 from publish.records import Records
 
+_TIMES = re.compile(r"(?<=\d)x\b")
 _ON_EDGE = "† In this run some tuning ended on an edge of its grid, so a wider grid may do better."
 
 
@@ -77,11 +79,13 @@ def sources(records: Records) -> str:
 
 
 def experiment(name: str, records: Records) -> str:
-    """A benchmark's lines, or a recipe's claims and tables."""
+    """A benchmark's measurements, or a recipe's claims and tables."""
     if name not in records:
         return ""
     results = records[name].results
     if results is None:
-        return "\n".join(["```text", *records[name].lines, "```"])
+        cases = (line.partition(": ") for line in records[name].lines)
+        rows = [[f"`{case}`", _TIMES.sub("×", found)] for case, _, found in cases]
+        return table(["Case", "Measured"], rows, text_columns=2)
     parts = [titled(grid, with_legend=False) for grid in claims_grid(results)]
     return "\n\n".join([*parts, *map(titled, grids(results)), " ".join(results.notes)])

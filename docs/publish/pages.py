@@ -6,7 +6,7 @@ from functools import partial
 from pathlib import Path
 
 from asr.files import write_file
-from publish import blocks, papers
+from publish import blocks, keys, papers
 from publish.records import ROOT, Records
 
 _BLOCK = re.compile(
@@ -18,6 +18,7 @@ _TABLES: dict[str, Callable[[Records], str]] = {
     "accuracy": blocks.accuracy,
     "sentence_accuracy": blocks.sentence_accuracy,
     "sources": blocks.sources,
+    "keys": lambda _: keys.reference(),
 }
 
 

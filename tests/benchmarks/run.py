@@ -13,6 +13,7 @@ from pathlib import Path
 import calibration
 import cases
 import cluster
+import faulty_texts
 import language
 import large
 import portability
@@ -38,6 +39,9 @@ CASES = {
     "fast": (scale.fast_recipe, []),
     "large": (scale.large_vocabulary, ["cmudict"]),
     "hour": (scale.an_hour, []),
+    "faults": (faulty_texts.alignment, ["cmudict"]),
+    "faulty_hour": (faulty_texts.an_hour, ["cmudict"]),
+    "swapped": (faulty_texts.training, []),
     "linearity": (scale.linearity, ["cmudict"]),
     "ctm": (scale.ctm, []),
     "corpus": (scale.corpus_size, []),

@@ -37,7 +37,7 @@ print(used.ru_utime + used.ru_stime, used.ru_maxrss / (1e9 if sys.platform == "d
 """
 
 
-def _asr(*arguments):
+def measured(*arguments):
     """Wall seconds, CPU seconds and peak gigabytes, on one thread."""
     start = time.perf_counter()
     command = [sys.executable, "-c", _MEASURE, sys.executable, "-m", "asr", *map(str, arguments)]
@@ -52,7 +52,7 @@ def fast_recipe():
     for precision in PRECISIONS:
         with tempfile.TemporaryDirectory() as folder:
             places = f"cache_dir={folder}/cache", f"hydra.run.dir={folder}/run"
-            _, cpu_s, _ = _asr("run", "experiment=an4_fast", f"precision={precision}", *places)
+            _, cpu_s, _ = measured("run", "experiment=an4_fast", f"precision={precision}", *places)
             (row,) = json.loads(Path(folder, "run/results.json").read_text())["rows"]
         yield f"{precision}: WER {row['value']} in {cpu_s:.0f} CPU seconds, with test and report"
 
@@ -63,7 +63,7 @@ def large_vocabulary():
     _, (build_s,) = timed(lambda: decoder.graph, repeats=1)
     with tempfile.TemporaryDirectory() as folder:
         replace(model, decoder=decoder).save(folder)
-        wall_s, _, peak = _asr(
+        wall_s, _, peak = measured(
             "transcribe", folder, *(u.audio.location for u in an4().data.corpus.test)
         )
     yield (
@@ -78,7 +78,7 @@ def an_hour():
         an4().recognizer().save(folder)
         for minutes in (15, 60):
             soundfile.write(f"{folder}/long.wav", np.resize(speech, minutes * 60 * 16000), 16000)
-            wall_s, _, peak = _asr("transcribe", folder, f"{folder}/long.wav")
+            wall_s, _, peak = measured("transcribe", folder, f"{folder}/long.wav")
             yield f"{minutes} minutes of audio take {wall_s:.0f} s and {peak:.2f} GB"
 
 
@@ -126,7 +126,7 @@ def corpus_size():
             manifest.write_text("\n".join(json.dumps(_row(*each)) for each in listed))
             places = f"corpus.root={manifest}", f"cache_dir={folder}/cache"
             run = "corpus=folder", *small.split(), *places, f"hydra.run.dir={folder}/run"
-            _, cpu_s, peak = _asr("run", *run)
+            _, cpu_s, peak = measured("run", *run)
         costs.append((cpu_s, peak))
         yield f"{copies}x train-clean-5 takes {cpu_s:.0f} CPU seconds and {peak:.2f} GB"
     times, memory = np.divide(costs[1], costs[0])

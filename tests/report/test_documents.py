@@ -2,16 +2,18 @@ import csv
 import shutil
 import subprocess
 from html.parser import HTMLParser
+from itertools import combinations
 
 import pytest
 from helpers import write
 
 from asr.files import safe_name
+from asr.report.plots import _SCREEN, _drawn
 from asr.report.tables import seeds_cell
 from asr.report.terminal import print_results
 from asr.report.write import write_reports
 from asr.scoring import Results, Row
-from asr.scoring.exhibits import Example, Exhibits, Figure, Panel
+from asr.scoring.exhibits import Example, Exhibits, Figure, Image, Panel
 from asr.scoring.results import Judgement
 
 ODD = r"=<script>alert(1)</script>|[/b]&\input{x}$_%#^~é語$"
@@ -45,6 +47,28 @@ def odd(tmp_path):
     Exhibits([], [Example(ODD, [ODD], ["<b>"], "", figure)]).save(tmp_path / "exhibits.json")
     write_reports(tmp_path)
     return tmp_path
+
+
+def test_the_page_sets_code_apart_and_shows_a_hypothesis_on_its_own_line(tmp_path):
+    Results("c", None, [], notes=["Type `asr check <b>` now."]).save(tmp_path / "results.json")
+    figure = Figure("x", "", [Panel("", "x", "y")])
+    example = Example("u", ["one", "two", "six"], ["won", "too", "six"], "", figure)
+    Exhibits([], [example]).save(tmp_path / "exhibits.json")
+    write_reports(tmp_path)
+    html = (tmp_path / "report.html").read_text()
+    assert "Type <code>asr check &lt;b&gt;</code> now." in html
+    assert "<del>one</del> <del>two</del> six" in html
+    assert "<ins>won</ins> <ins>too</ins> six" in html
+
+
+def test_the_labels_of_short_words_do_not_overlap():
+    spans = [(word, 0.2 * k, 0.2 * k + 0.2) for k, word in enumerate(["seventeen"] * 4 + ["a"])]
+    image = Image([[0.0, 1.0]], (0, 10, 0, 4), "dB")
+    canvas = _drawn(Figure("x", "", [Panel("", "s", "kHz", image=image, spans=spans)]), _SCREEN)
+    canvas.draw_without_rendering()
+    boxes = [text.get_window_extent() for text in canvas.axes[0].texts]
+    assert len(boxes) == 5
+    assert not any(a.overlaps(b) for a, b in combinations(boxes, 2))
 
 
 def test_ids_and_words_stay_text(odd, capsys):
