@@ -131,6 +131,7 @@ EXPERIMENTS = {
     "bench_corpus": Experiment("make bench ARGS=corpus", "an4"),
     "bench_two_processes": Experiment("make bench ARGS=two_processes", "an4"),
     "bench_slurm": Experiment("make bench ARGS=slurm", "an4"),
+    "bench_faults": Experiment("make bench ARGS='faults faulty_hour swapped'", "an4"),
     "bench_threads": Experiment("make bench ARGS=threads", "an4"),
     "bench_portability": Experiment("make bench ARGS=fsdd", "an4"),
     "bench_causes": Experiment("make bench ARGS=causes", "an4"),
