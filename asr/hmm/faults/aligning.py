@@ -25,7 +25,8 @@ def align_around_faults(
     speech badly may be wrong about them.
     """
     aligner = _Aligner(scores, words, finding, topology, lexicon)
-    score, units, numbers = 0.0, [], []
+    score, units = 0.0, []
+    numbers: list[int] = []
     for stretch in _stretches_to_align(finding, len(scores), len(words)):
         for part, path in aligner.checked(stretch):
             score += path.score
