@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from asr.errors import AsrError
-from asr.files import read_json
+from asr.files import common_folder, read_json
 from asr.report.paired import add_paired_tests
 from asr.report.write import write_reports
 from asr.scoring import Results
@@ -109,11 +109,16 @@ def _labels(runs: list[_Run]) -> list[str]:
     for label in set(labels):  # runs on different data are not seeds of one setting
         if len({str(run.results.digests) for run, own in zip(runs, labels) if own == label}) > 1:
             clashing.add(label)
-    top = os.path.commonpath([run.folder.parent for run in runs]) if runs else ""
+    top = common_folder([run.folder.parent for run in runs])
     return [
-        str(run.folder.relative_to(top)) if label in clashing else label
+        _path_from(top, run.folder) if label in clashing else label
         for run, label in zip(runs, labels)
     ]
+
+
+def _path_from(folder: Path, path: Path) -> str:
+    """Relative, unless the two lie on different drives."""
+    return os.path.relpath(path, folder) if folder.anchor == path.anchor else str(path)
 
 
 def _notes(runs: list[_Run], labels: list[str]) -> Iterator[str]:
@@ -131,9 +136,7 @@ def _merge(joint: Results, run: _Run, label: str, out: Path, several: bool) -> N
     for row in results.rows:
         if row.table or results.primary in (row.system, None):
             system = prefix + row.system if row.table or not results.primary else label
-            ref, hyp = (
-                os.path.relpath(run.folder / name, out.resolve()) for name in (row.ref, row.hyp)
-            )
+            ref, hyp = (_path_from(out.resolve(), run.folder / name) for name in (row.ref, row.hyp))
             table = row.table and f"{results.title}/{row.table}"
             joint.rows.append(replace(row, system=system, ref=ref, hyp=hyp, table=table))
     joint.tables += [

@@ -187,20 +187,20 @@ class Words:
 
     def require_fit(self) -> None:
         """Refuse a lexicon that lacks most of the training text."""
+        remedy = "Is it the right lexicon? Add them, or use lexicon.path=letters."
         train = self._corpus.train
         unknown = self.unknown(train)
         affected = [u for u in train if not unknown.keys().isdisjoint(u.words)]
         if 2 * len(affected) > len(train):
             raise AsrError(
                 "most training utterances have words that the lexicon lacks: "
-                f"{with_counts(unknown)}. Add them, or use lexicon.path=letters."
+                f"{with_counts(unknown)}. {remedy}"
             )
         spoken = [word for utterance in train for word in utterance.words]
         guessed = Counter(word for word in spoken if word in self.guessed)
         if 2 * guessed.total() > len(spoken):
             raise AsrError(
-                f"most of the training text is not in the lexicon: {with_counts(guessed)}. "
-                "Is it the right lexicon? Add them, or use lexicon.path=letters."
+                f"most of the training text is not in the lexicon: {with_counts(guessed)}. {remedy}"
             )
 
     @lazy

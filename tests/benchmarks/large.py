@@ -25,7 +25,7 @@ print(time.perf_counter() - start)
 """
 
 
-def _dev(run, every):
+def dev_utterances(run, every):
     use_threads(1)
     root = yaml.safe_load((run / "config.yaml").read_text())["corpus"]["root"]
     return MiniLibriSpeech(root).read(Reading()).dev[::every]
@@ -39,7 +39,7 @@ def opening(run):
 def recognition(run):
     import pocketsphinx
 
-    utterances = _dev(run, every=40)
+    utterances = dev_utterances(run, every=40)
     model = Recognizer.load(run)
     sphinx = pocketsphinx.Decoder(loglevel="FATAL")
     pcm = {u.id: (u.audio.read().samples * 32768).astype(np.int16) for u in utterances}
@@ -62,7 +62,7 @@ def recognition(run):
 
 def search_errors(run):
     """Nothing is timed, so it may use every core."""
-    utterances = _dev(run, every=1)
+    utterances = dev_utterances(run, every=1)
     model = Recognizer.load(run)
     usual = model.decoder
     settings = replace(

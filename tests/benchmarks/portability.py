@@ -33,7 +33,14 @@ def _described(scored):
 
 
 def fsdd():
-    system = system_of(_OVERLAY)
+    return _file_by_file(system_of(_OVERLAY))
+
+
+def fsdd_with_an_encoder():
+    return _file_by_file(system_of("experiment=pretrained", "corpus=an4", "sample_rate=8000"))
+
+
+def _file_by_file(system):
     model = system.recognizer()
     corpora = {"FSDD": Fsdd().read(Reading()), "AN4": system.data.corpus}
     for name, corpus in corpora.items():

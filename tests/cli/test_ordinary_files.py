@@ -21,6 +21,7 @@ from asr.corpus.layouts.folder import Folder
 from asr.corpus.model import Reading
 from asr.files import common_folder, distinct_names
 from asr.language import Pronunciation, read_arpa, read_lexicon
+from asr.report.joint import _path_from
 from asr.settings import locate
 
 
@@ -190,6 +191,20 @@ def test_names_stay_apart_on_any_file_system():
     assert [old for old, new in names.items() if old == new] == ["other", "console"]
     assert common_folder(list(map(PureWindowsPath, ["C:/a/b", "D:/a/b"]))) == Path()
     assert common_folder([Path("/a/b/c"), Path("/a/d/c")]) == Path("/a")
+    assert _path_from(PureWindowsPath("C:/report"), PureWindowsPath("D:/run")) == "D:\\run"
+    assert Path(_path_from(Path("/a/report"), Path("/a/run"))) == Path("../run")
+
+
+def test_each_recording_gets_a_lattice_file_of_its_own(asr, tiny_run, speech, tmp_path):
+    soundfile.write(tmp_path / "silence.wav", np.zeros(800), 8000)
+    spoken = speech.test[0]
+    command = "transcribe", tiny_run, spoken.audio.location, "silence.wav", "--format", "slf"
+    assert "--out FOLDER" in asr(*command).err
+    asr(*command, "--out", "lattices")
+    lattices = {path.name: path.read_text() for path in (tmp_path / "lattices").iterdir()}
+    assert [text.count("VERSION=") for text in lattices.values()] == [1, 1]
+    assert f"W={spoken.words[0]}\n" in lattices[f"{spoken.id}.slf"]
+    assert "N=2 L=1" in lattices["silence.slf"]
 
 
 def test_redirected_output_is_utf8_under_a_legacy_code_page(tmp_path):

@@ -93,6 +93,7 @@ SETTINGS = {
     "hmm.cross_word=true": TYING,
     "hmm.chain=true": TYING,
     "align.refine=1": ALIGNMENT,
+    "align.leave_out_suspects=true": ALIGNMENT | {"suspects"},
     "align.rounds=2": ALIGNER,
     "align.updates=2": ALIGNER,
     "align.minutes=2": ALIGNER,

@@ -165,7 +165,7 @@ def test_however_the_file_is_saved(tmp_path, any_block_size, content, encoding):
     [
         (SMALL.replace("-2\tno", "-2"), "lm:9: expected a log probability, 1 word"),
         (SMALL.replace("-2\tno", "-2 no 0 0"), "lm:9: expected"),
-        (SMALL.replace("-2\tno", "2 no"), "lm:9: expected"),
+        (SMALL.replace("-2\tno", "2 no"), "lm:9: .* the probability is over 1"),
         (SMALL.replace("-2\tno", "-2.0.1 no"), "lm:9: expected"),
         (SMALL.replace("-2\tno", "- no"), "lm:9: expected"),
         (SMALL.replace("-2\tno", "-2 no nan"), "lm:9: expected"),

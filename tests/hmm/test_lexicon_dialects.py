@@ -72,6 +72,10 @@ def test_htks_dictionary(read, caplog):
     assert "1 of its lines: an output symbol" in caplog.text
 
 
+def test_a_probability_may_have_a_decimal_comma(read):
+    assert read("no 0,5 N OW\n") == read("no 0.5 N OW\n") == {"no": [("N OW", 0.5)]}
+
+
 def test_a_header_is_no_word(read):
     assert read("Word\tPronunciation\nno\tN OW\n") == {"no": [("N OW", 1)]}
 
@@ -84,7 +88,7 @@ def test_a_header_is_no_word(read):
         ("no 0.5 0.1 N OW", "expected 0, 1 or 4 numbers"),
         ("no N OW 0.5", "expected 0, 1 or 4 numbers"),
         ("no -0.7 N OW", "expected `word probability"),
-        ("no 0,5 N OW", "expected `word probability"),
+        ("no -0,7 N OW", "expected `word probability"),
         ("no,N OW", "expected a space or a tab"),
     ],
 )
