@@ -174,3 +174,30 @@ def test_a_file_that_a_stage_opens_is_in_its_key_and_in_its_model(stage, tmp_pat
     path.unlink()
     with pytest.raises(AsrError, match=r"scale\.txt: no such file, but Scaled\.sources names it"):
         wired(*SMALL, *stage("Scaled", path=path)).recognizer().save(tmp_path / "other")
+
+
+def test_the_search_has_the_configs_limits():
+    limits = "decoder.beam=33", "decoder.max_active=77", "decoder.silence_penalty=2"
+    settings = wired(*SMALL, *limits).recognizer().decoder.settings
+    assert (settings.beam, settings.max_active, settings.silence_penalty) == (33, 77, 2)
+
+
+def test_learned_weights_are_those_that_combine_the_experts():
+    system = wired("experiment=tiny", "streams.experts=[raw,dd]", "combine.learn_weights=true")
+    raw, dd = system.recognizer().combination.weights
+    assert raw > dd > 0
+
+
+def test_a_pronunciation_that_nobody_uses_becomes_less_likely(tmp_path, speech):
+    entries = [f"{word} {' '.join(each[0])}" for word, each in speech.lexicon.items()]
+    unused = " ".join(speech.lexicon["seventeen"][0])
+    path = write(tmp_path / "lexicon.txt", "\n".join([*entries, f"two {unused}"]))
+    system = wired(*SMALL, f"lexicon.path={path}", "lexicon.learn_probabilities=true")
+    used, never_used = system.recognizer().decoder.lexicon["two"]
+    assert used.log_prob == 0
+    assert never_used.log_prob < -1
+
+
+def test_a_condition_reaches_the_decoder():
+    system = wired(*SMALL)
+    assert error_rate(system, condition="white@-10") > 40 + error_rate(system)
