@@ -83,6 +83,10 @@ class Language:
         return self.is_estimated and self._words.is_spelled and not self._of_phones
 
     @property
+    def has_subwords(self) -> bool:
+        return self._segmenter is not None
+
+    @property
     def order(self) -> int:
         """That of an n-gram which is estimated."""
         return self._settings.order or (_ORDER_OF_PIECES if self._segmenter else _ORDER_OF_WORDS)
@@ -146,6 +150,15 @@ class Language:
     def seen_words(self) -> set[str]:
         """The vocabulary; or with subwords, the words that they were learned from."""
         return set().union(*self._text) if self._segmenter else set(self.vocabulary)
+
+    def can_write(self, word: str) -> bool:
+        if word in self.seen_words:
+            return True
+        return self.has_subwords and self._seen_characters.issuperset(word)
+
+    @lazy
+    def _seen_characters(self) -> set[str]:
+        return set("".join(self.seen_words))
 
     @lazy
     def dictionary(self) -> Dictionary:

@@ -183,6 +183,9 @@ class System:
         if name not in self._tunings:
             output = self.outputs[name]
             experts = tuple(map(self.training.expert_step, output.experts))
+            # An unseen word is seldom wholly right, so word errors would hardly see it improve.
+            folding = replace(self.folding, by_characters=self.language.has_subwords)
+            spoken = self._spoken("dev")
             self._tunings[name] = Tune(
                 ensemble=Ensemble(
                     experts, output.combination, self.graph, self.config.decoder.search
@@ -190,8 +193,8 @@ class System:
                 grid=self._grid,
                 max_utterances=self.config.tune.max_utterances,
                 max_frames=self.config.tune.max_frames,
-                references=Texts(self.references("dev")),
-                folding=self.folding,
+                references=Texts({key: folding(units) for key, units in spoken.items()}),
+                folding=folding,
                 widens=self.config.tune.widen,
             )
         return self._tunings[name]
@@ -267,10 +270,8 @@ class System:
                 "The reference phones are model-labelled: the seed aligner's choice among the "
                 f"pronunciations of the reference words, on the clean audio. {silence}"
             ]
-        known = set(self.language.vocabulary)
         spoken = (word for words in self.references(split).values() for word in words)
-        units = self.language.units
-        if outside := Counter(word for word in spoken if not known.issuperset(units([word]))):
+        if outside := Counter(word for word in spoken if not self.language.can_write(word)):
             return [f"Unknown {split} words, which count as errors: {with_counts(outside)}."]
         return []
 

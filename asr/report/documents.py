@@ -42,9 +42,10 @@ def full_legend(grid: TextTable) -> str:
 
 def markdown(results: Results, figures: Sequence[Figure]) -> str:
     parts = [f"# {_markdown(heading(results))}"]
-    parts.append("\n".join(f"- {_markdown(note)}" for note in remarks(results)))
     for grid in [*grids(results), *claims_grid(results)]:
         parts += [f"## {_markdown(grid.title)}", markdown_table(grid), full_legend(grid)]
+    if notes := remarks(results):
+        parts += ["## Notes", "\n".join(f"- {_markdown(note)}" for note in notes)]
     parts += [f"![{_markdown(figure.title)}](figures/{figure.name}.png)" for figure in figures]
     return "\n\n".join(filter(None, parts)) + "\n"
 

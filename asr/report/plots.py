@@ -43,7 +43,9 @@ _DASHES = ("--", ":", "-.")  # so that levels can be told apart in grey
 
 
 def png(figure: Figure, corpus: str) -> bytes:
-    title = " ".join(filter(None, [figure.title, f"({corpus} corpus)" * figure.shows_corpus]))
+    title = figure.title
+    if title and figure.shows_corpus:
+        title += f" ({corpus} corpus)"
     with _styled(_SCREEN):
         canvas = _drawn(figure, _SCREEN, textwrap.fill(title, _SCREEN.chars() - 15))
         return _saved(canvas, "png", 90, {"Software": None})

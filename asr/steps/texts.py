@@ -8,6 +8,7 @@ from asr.language import Lexicon
 from asr.lazy import lazy
 from asr.settings import Keyed
 from asr.text.segments import SILENCE
+from asr.text.words import characters
 
 
 def _digest(value: object) -> str:
@@ -69,6 +70,7 @@ class Folding:
 
     scored_as: dict[str, str] = field(default_factory=dict)
     keeps_silence: bool = False
+    by_characters: bool = False
 
     @classmethod
     def of_phones(
@@ -85,4 +87,5 @@ class Folding:
         return cls(spelling | folded, keeps_silence)
 
     def __call__(self, units: Sequence[str]) -> tuple[str, ...]:
-        return tuple(filter(None, (self.scored_as.get(unit, unit) for unit in units)))
+        scored = tuple(filter(None, (self.scored_as.get(unit, unit) for unit in units)))
+        return characters(scored) if self.by_characters else scored

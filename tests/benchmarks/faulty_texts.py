@@ -3,6 +3,7 @@
 import json
 import tempfile
 from collections import Counter
+from dataclasses import replace
 from itertools import groupby
 from pathlib import Path
 from typing import NamedTuple
@@ -98,10 +99,10 @@ def summary(counts):
 
 def _model_and_speech(name):
     system = system_of(*MODELS[name].split())
-    model = system.recognizer()
+    words = system.training.words
+    model = replace(system.recognizer(), letter_to_sound=words.letter_to_sound)
     test = system.data.corpus.test
-    lexicon = system.training.words.spoken_in(test).entries
-    return model._with_added(lexicon, {}), test
+    return model._with_added(words.spoken_in(test).entries, {}), test
 
 
 def alignment():

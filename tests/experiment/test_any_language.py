@@ -69,6 +69,10 @@ def test_subwords_write_words_that_were_never_seen(tmp_path, speech):
     written = set().union(*found.values())
     assert written - system.language.seen_words - set(system.language.vocabulary)
     assert character_error_rate(system.references("test"), found) < 60
+    assert system.language.can_write("sixteen")
+    assert not system.language.can_write("quay")
+    tuned_on = system.tuning(system.primary).references.by_id[speech.dev[0].id]
+    assert tuned_on == tuple("".join(speech.dev[0].words))
     assert all(side == 0 for side in _questions(system.training.topology.trees))
 
     system.recognizer().save(tmp_path / "model")
