@@ -182,6 +182,16 @@ def test_the_search_for_faults_finds_the_best_path(seed):
     assert found == pytest.approx(expected, abs=1e-2)
 
 
+@pytest.mark.parametrize(("text", "kinds"), [("ab", []), ("c", ["mismatched"])])
+def test_a_wrong_text_is_found_though_its_recording_is_too_short_to_repay_a_fault(text, kinds):
+    phones = np.repeat([TOPOLOGY.index[phone] for phone in "ab"], 4)
+    scores = 3 * np.eye(4, dtype=np.float32)[phones] - 3
+    scores[:, 0] = -9
+    times_s = 0.02 * np.arange(len(scores))
+    found = find_faults(scores, (times_s, times_s + 0.02), [text], TOPOLOGY, LEXICON)
+    assert [fault.kind for fault, _ in found.faults] == kinds
+
+
 def test_a_pruned_search_that_strays_is_done_again(monkeypatch):
     words = ["a", "b", "c"] * 30
     phones = np.repeat([TOPOLOGY.index[word] for word in words], 20)

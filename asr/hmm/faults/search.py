@@ -52,12 +52,16 @@ def rough_path(
         WORD_COST,
     )
     chains = _chains(said, topology, lexicon)
-    arrivals = _best_arrivals(fit.phones[frames], fit.filler[frames], chains, len(said), costs)
+    filler = fit.filler[frames]
+    arrivals, total = _best_arrivals(fit.phones[frames], filler, chains, len(said), costs)
     path = RoughPath([], [])
     for by, first, end, first_word, end_word in _traced(arrivals):
         numbers = piece.first_word + first_word, piece.first_word + end_word
         stretch = Stretch(piece.first + first, piece.first + end, *numbers)
         (path.words if by == _WORD else path.faults).append(stretch)
+    # A short recording cannot repay the costs of a fault, even if all of its text is wrong.
+    if len(filler) == len(fit.filler) and not path.faults and total < filler.sum():
+        return RoughPath([], [piece])
     return path
 
 
@@ -79,8 +83,8 @@ def _best_arrivals(
     chains: _Chains,
     n_words: int,
     costs: tuple[float, float, float, float],
-) -> np.ndarray:
-    """How the best path reaches each junction before each frame: [T + 1, words + 1]."""
+) -> tuple[np.ndarray, float]:
+    """How the best path reaches each junction before each frame [T + 1, words + 1]; its fit."""
     start_cost, end_cost, edge_cost, word_cost = costs
     n_frames = len(fits)
     arrivals = np.zeros((n_frames + 1, n_words + 1), _ARRIVAL)
@@ -123,7 +127,7 @@ def _best_arrivals(
             if in_state[last_state] > at_junction[after]:
                 at_junction[after] = in_state[last_state]
                 _arrive(arrivals, t + 1, after, _WORD, word_first[last_state], after - 1)
-    return arrivals
+    return arrivals, at_junction[n_words]
 
 
 @njit(cache=True, nogil=True)
