@@ -55,7 +55,10 @@ def test_a_papers_rows_follow_from_its_errors_by_speaker(name):
 def test_every_experiment_composes():
     for experiment in EXPERIMENTS.values():
         if not experiment.is_benchmark:
-            command = re.sub(r"^asr reproduce ", "asr run recipe=", experiment.command)
+            command = re.sub(
+                r"^asr reproduce (?=\w+\.)", "asr run +recipe._target_=", experiment.command
+            )
+            command = re.sub(r"^asr reproduce ", "asr run recipe=", command)
             assert composed(shlex.split(command)[2:]).evaluate_on == "test"
 
 

@@ -39,6 +39,22 @@ _SENTENCES = [
 ]
 
 
+_WITH_AN_ENCODER = [
+    _Line("encoder_sentences", "Mini LibriSpeech's five hours, with `books-small`"),
+    _Line("encoder_hour", "The same, from one hour of that speech"),
+    _Line("encoder_an4", "AN4, with a trigram of the training text"),
+    _Line("encoder_an4", "The same, in factory noise at 12 dB", "", "factory1@12"),
+]
+_MBOSHI = {
+    "mboshi": "`experiment=sentences`, from half an hour",
+    "mboshi_all": "The same, from all four hours",
+}
+_MBOSHI_WITH_AN_ENCODER = {
+    "mboshi_encoder": "`experiment=pretrained`, from half an hour",
+    "mboshi_encoder_from_english": "The same, going on from Mini LibriSpeech's model",
+}
+
+
 def _text(cell: Cell) -> str:
     return f"{cell.text} {cell.interval}"
 
@@ -64,6 +80,30 @@ def accuracy(records: Records) -> str:
 
 def sentence_accuracy(records: Records) -> str:
     return _error_rates(_SENTENCES, records)
+
+
+def encoder_accuracy(records: Records) -> str:
+    return _error_rates(_WITH_AN_ENCODER, records)
+
+
+def _with_characters(descriptions: dict[str, str], records: Records) -> str:
+    rows = []
+    for name in filter(records.__contains__, descriptions):
+        results = records[name].results
+        assert results and results.diagnosis
+        found = results.diagnosis
+        figures = f"{found.unseen_percent:.0f}", _text(seeds_cell(results.rows)), f"{found.cer:.1f}"
+        rows.append([descriptions[name], *figures])
+    header = ["System", "Unseen words (%)", "WER (%) and 95% interval", "CER (%)"]
+    return table(header, rows, text_columns=1)
+
+
+def mboshi_accuracy(records: Records) -> str:
+    return _with_characters(_MBOSHI, records)
+
+
+def mboshi_encoder_accuracy(records: Records) -> str:
+    return _with_characters(_MBOSHI_WITH_AN_ENCODER, records)
 
 
 def sources(records: Records) -> str:

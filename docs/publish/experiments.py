@@ -96,6 +96,32 @@ def _on_mini_librispeech(overrides: str) -> Experiment:
     return Experiment(f"asr run {overrides}", "mini_librispeech")
 
 
+_MBOSHI = "corpus=folder corpus.root=$ASR_CORPORA/mboshi/{}.csv"
+_HALF_HOUR = _MBOSHI.format("half_hour")
+_PRETRAINED = "asr run experiment=pretrained"
+_ANY_LANGUAGE = {
+    "encoder_sentences": Experiment(f"{_PRETRAINED} corpus=mini_librispeech {SMALL_LM}", "encoder"),
+    "encoder_hour": Experiment(
+        f"{_PRETRAINED} corpus=mini_librispeech train_minutes=60 {SMALL_LM}", "encoder"
+    ),
+    "encoder_an4": Experiment(
+        f"{_PRETRAINED} corpus=an4 seeds=3 'conditions=[factory1@12]'", "encoder"
+    ),
+    "encoder_layers": Experiment(
+        "asr reproduce asr.recipes.layers.Layers corpus=an4 folds=4 hmm=chain normalize=speaker "
+        "'mlp.hidden=[256,256]' train.epochs=3 align.minutes=12",
+        "encoder",
+        ("layers",),
+    ),
+    "mboshi_encoder": Experiment(f"{_PRETRAINED} {_HALF_HOUR}", "mboshi"),
+    "mboshi_encoder_from_english": Experiment(
+        f"{_PRETRAINED} {_HALF_HOUR} train.start_from=outputs/results/encoder_sentences/model",
+        "mboshi",
+    ),
+    "mboshi": Experiment(f"asr run experiment=sentences {_HALF_HOUR}", "mboshi"),
+    "mboshi_all": Experiment(f"asr run experiment=sentences {_MBOSHI.format('all')}", "mboshi"),
+}
+
 EXPERIMENTS = {
     **_MAIN_CLAIMS,
     **_OTHER_SEEDS,
@@ -126,6 +152,7 @@ EXPERIMENTS = {
         "mini_librispeech",
         ("table2",),
     ),
+    **_ANY_LANGUAGE,
     "bench": Experiment("make bench ARGS='features search recognition training fast'", "an4"),
     "bench_size": Experiment("make bench ARGS='large hour linearity ctm'", "an4"),
     "bench_corpus": Experiment("make bench ARGS=corpus", "an4"),
@@ -134,6 +161,10 @@ EXPERIMENTS = {
     "bench_faults": Experiment("make bench ARGS='faults faulty_hour swapped'", "an4"),
     "bench_threads": Experiment("make bench ARGS=threads", "an4"),
     "bench_portability": Experiment("make bench ARGS=fsdd", "an4"),
+    "bench_fsdd_encoder": Experiment("make bench ARGS=fsdd_encoder", "encoder"),
+    "bench_whisper": Experiment(
+        "make bench ARGS='whisper --run outputs/results/encoder_sentences'", "encoder"
+    ),
     "bench_causes": Experiment("make bench ARGS=causes", "an4"),
     "bench_calibration": Experiment("make bench ARGS=calibration", "an4"),
     "bench_real_pairs": Experiment("make bench ARGS=real_pairs", "an4"),

@@ -17,6 +17,9 @@ _TABLES: dict[str, Callable[[Records], str]] = {
     "readme_verdicts": partial(papers.five_verdicts, pages="docs/papers"),
     "accuracy": blocks.accuracy,
     "sentence_accuracy": blocks.sentence_accuracy,
+    "encoder_accuracy": blocks.encoder_accuracy,
+    "mboshi_accuracy": blocks.mboshi_accuracy,
+    "mboshi_encoder_accuracy": blocks.mboshi_encoder_accuracy,
     "sources": blocks.sources,
     "keys": lambda _: keys.reference(),
 }

@@ -17,6 +17,7 @@ from asr.experiment.outcome import describe_hardware
 from asr.files import write_file
 from asr.scoring import Results, tallies
 from publish.experiments import Experiment
+from publish.mboshi import write_manifests
 from publish.records import FOLDER, ROOT, Record, tallies_path
 
 OUTPUTS = Path("outputs", "results")
@@ -42,6 +43,8 @@ def carry_out(name: str, experiment: Experiment) -> Record:
     folder = ROOT / OUTPUTS / name
     resumed = folder.exists()
     print(f"{name}: {experiment.command}", flush=True)
+    if "/mboshi/" in experiment.command:
+        write_manifests()
     started_s = monotonic()
     process = subprocess.Popen(
         _arguments(experiment, folder),
@@ -111,4 +114,5 @@ def _shown(results: Results, experiment: Experiment) -> Results:
         listings=[listing for listing in results.listings if listing.name in experiment.tables],
         seeds=results.seeds,
         dev_error=results.dev_error,
+        diagnosis=results.diagnosis,
     )
