@@ -1,7 +1,7 @@
 """Choosing on dev speech between whole words and word pieces, for `lexicon.subwords=auto`."""
 
 from dataclasses import replace
-from statistics import mean
+from typing import NamedTuple
 
 from asr.experiment.config import Config
 from asr.experiment.diagnosis import character_error_rate
@@ -15,8 +15,15 @@ _PIECES_FOR_EACH_WORD = 0.25  # of the text's different words
 _FEWEST_PIECES, _MOST_PIECES = 200, 4000
 
 
+class _Rates(NamedTuple):
+    """A system's word and character error rates, in percent."""
+
+    wer: float
+    cer: float
+
+
 def with_chosen_units(workspace: Workspace, config: Config) -> tuple[Config, list[str]]:
-    """Both share their experts. The first seed and fold choose for all, by mean WER and CER."""
+    """Both share their experts. The first seed and fold choose for all, by character errors."""
     if config.lexicon.subwords != "auto":
         return config, []
     of_words = _with_subwords(config, None)
@@ -31,10 +38,14 @@ def with_chosen_units(workspace: Workspace, config: Config) -> tuple[Config, lis
     train_all([(first.training, name) for name in first.training.subsets])
     words, pieces = _dev_rates(first), _dev_rates(_first_system(workspace, of_pieces))
     note = (
-        f"On dev, whole words have {words[0]:.1f}% WER and {words[1]:.1f}% CER, and "
-        f"{n_pieces:,} word pieces have {pieces[0]:.1f}% and {pieces[1]:.1f}%."
+        f"On dev, whole words have {words.wer:.1f}% WER and {words.cer:.1f}% CER, and "
+        f"{n_pieces:,} word pieces have {pieces.wer:.1f}% and {pieces.cer:.1f}%."
     )
-    return of_pieces if mean(pieces) < mean(words) else of_words, [Note(note, "method")]
+    if words.cer <= pieces.cer:
+        return of_words, [Note(note, "method")]
+    if words.wer < pieces.wer:
+        note += " For the fewest word errors, set lexicon.subwords=null."
+    return of_pieces, [Note(note, "method")]
 
 
 def _with_subwords(config: Config, n_pieces: int | None) -> Config:
@@ -45,7 +56,7 @@ def _first_system(workspace: Workspace, config: Config) -> System:
     return System(workspace, config.for_each_seed()[0].for_each_fold()[0])
 
 
-def _dev_rates(system: System) -> tuple[float, float]:
+def _dev_rates(system: System) -> _Rates:
     refs = system.references("dev")
     (hyps,) = system.hypotheses([system.primary], system.training.condition, "dev").values()
-    return score(refs, hyps, keep_case=True).rate, character_error_rate(refs, hyps)
+    return _Rates(score(refs, hyps, keep_case=True).rate, character_error_rate(refs, hyps))

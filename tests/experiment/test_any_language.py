@@ -9,6 +9,7 @@ from helpers import SMALL, results, wired, write, write_kaldi
 import asr as package
 from asr import AsrError, Recognizer
 from asr.experiment.diagnosis import character_error_rate
+from asr.experiment.units import _Rates
 from asr.frontend import Condition
 from asr.language import read_arpa
 from asr.scoring import score
@@ -99,13 +100,15 @@ def test_subwords_are_used_where_dev_shows_them_better(
     asr, tmp_path, is_better, as_sentences, monkeypatch
 ):
     def rates(system):
-        return (10, 5) if bool(system.config.lexicon.subwords) == is_better else (11, 6)
+        has_fewer = bool(system.config.lexicon.subwords) == is_better
+        return _Rates(wer=20, cer=5) if has_fewer else _Rates(wer=11, cer=6)
 
     monkeypatch.setattr("asr.experiment.units._dev_rates", rates)
     asr("run", *LETTERS, "lm.estimate=true", "lexicon.subwords=auto", "hydra.run.dir=run")
     stored = results(tmp_path / "run")
     assert ("word pieces" in stored["diagnosis"]["language_model"]) == is_better
-    assert any(note.startswith("On dev, whole words have") for note in stored["notes"])
+    (note,) = (note for note in stored["notes"] if note.startswith("On dev, whole words have"))
+    assert ("lexicon.subwords=null" in note) == is_better
 
 
 def test_a_flat_loop_on_sentences_is_told_what_to_type(asr, as_sentences):
