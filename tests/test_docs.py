@@ -28,6 +28,17 @@ OPTIONS = sorted(
 )
 
 
+def made_small(command, arguments):
+    """The further overrides with which a command of the manual takes seconds."""
+    brief = "train.epochs=2", "train.min_updates=30", "align.rounds=3", "align.updates=60"
+    narrow = *brief, "network.width=32", "decoder.max_active=200", "tune.widen=false"
+    if "experiment=pretrained" in arguments:
+        return *narrow, "features.model=openai/whisper-tiny", "features.layers=[1]"
+    if "experiment=sentences" in arguments:
+        return *narrow, "network.channels=[4]"
+    return ["experiment=tiny"] * (command in ("run", "reproduce", "check", "features"))
+
+
 @pytest.mark.whole
 @pytest.mark.parametrize(
     "page",
@@ -62,12 +73,7 @@ def test_a_pages_examples_run(page, asr, tmp_path, speech, monkeypatch, undrawn)
                 elif command == "cache":
                     asr(command, *arguments, "--dir", "cache")
                 elif program == "asr":
-                    asr(
-                        command,
-                        *arguments,
-                        *["experiment=tiny"]
-                        * (command in ("run", "reproduce", "check", "features")),
-                    )
+                    asr(command, *arguments, *made_small(command, arguments))
 
 
 @pytest.mark.whole
