@@ -15,7 +15,7 @@ class Layers:
 
     first: int = 4
     second: int = 6
-    noise: str = "factory1@12"
+    noise: str = "factory@12"
 
     def plan(self, config: Config) -> Plan:
         first, second = f"l{self.first}", f"l{self.second}"

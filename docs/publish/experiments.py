@@ -105,7 +105,7 @@ _ANY_LANGUAGE = {
         f"{_PRETRAINED} corpus=mini_librispeech train_minutes=60 {SMALL_LM}", "encoder"
     ),
     "encoder_an4": Experiment(
-        f"{_PRETRAINED} corpus=an4 seeds=3 'conditions=[factory1@12]'", "encoder"
+        f"{_PRETRAINED} corpus=an4 seeds=3 'conditions=[factory@12]'", "encoder"
     ),
     "encoder_layers": Experiment(
         "asr reproduce asr.recipes.layers.Layers corpus=an4 folds=4 hmm=chain normalize=speaker "

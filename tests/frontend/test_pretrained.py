@@ -10,7 +10,7 @@ import torch
 import transformers
 from filelock import FileLock
 from gpu.pretend import pretending
-from helpers import SMALL, built, composed, wired
+from helpers import SMALL, built, composed, results, wired
 
 from asr import AsrError, Recognizer
 from asr.cache import Cache
@@ -171,3 +171,18 @@ def test_a_phone_that_cannot_be_short_enough_is_warned_of():
             any("hmm=chain" in n for n in wired(*SMALL, *overrides).training.notes()) == is_warned
         )
     assert wired(*SMALL, "frame_rate=low", "hmm=chain").training.notes() == []
+
+
+@pytest.mark.whole
+def test_the_recipe_sets_each_product_against_the_better_stream(models, asr, tmp_path, undrawn):
+    encoder = "features=pretrained", f"features.model={models['whisper']}"
+    layers = "+recipe.first=1", "+recipe.second=2", "+recipe.noise=white@10"
+    small = "experiment=tiny", "corpus.size=30", *QUICK, "hydra.run.dir=run"
+    asr("reproduce", "asr.recipes.layers.Layers", *encoder, *layers, *small)
+    found = results(tmp_path / "run")
+    assert [(claim["system"], claim["other"]) for claim in found["claims"][::2]] == [
+        ("l1 × l2", "the better of l1 and l2"),
+        ("l1 × plp", "the better of l1 and plp"),
+    ]
+    errors = {row["system"]: row["errors"] for row in found["rows"] if row["condition"] == "clean"}
+    assert errors["the better of l1 and plp"] in (errors["l1"], errors["plp"])
