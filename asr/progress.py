@@ -15,6 +15,7 @@ log = logging.getLogger(__name__)
 T = TypeVar("T")
 FIRST_LINE_S = 10.0
 LINE_EVERY_S = 60.0
+_WARM_UP_SHARE = 0.1  # the first of the work also compiles code and fills buffers
 
 console = Console(stderr=True, force_jupyter=False)
 _bars = Progress(console=console, transient=True, redirect_stdout=False)
@@ -36,8 +37,12 @@ class Countdown:
         with self._lock:
             self._done += amount
             is_due = monotonic() >= self._next_line_s and self._done != self._total
-            if is_due and self._total:
+            if is_due and self._total and self._has_a_pace(self._total):
                 self.say(f"{self._done / self._total:.0%} done")
+
+    def _has_a_pace(self, total: float) -> bool:
+        is_warm = self._done - self._done_before >= _WARM_UP_SHARE * total
+        return is_warm or monotonic() - self._started_s >= LINE_EVERY_S
 
     def say(self, news: str) -> None:
         """Log a line, unless a bar shows the progress."""

@@ -21,6 +21,16 @@ def lines(monkeypatch, caplog):
     return lambda: [line.rpartition(",")[0] for line in caplog.messages if line.endswith("left")]
 
 
+def test_a_slow_start_gives_no_estimate(monkeypatch, caplog):
+    caplog.set_level(logging.INFO, "asr")
+    now_s = [0]
+    monkeypatch.setattr(progress, "monotonic", lambda: now_s[0])
+    countdown = progress.Countdown("training", 100)
+    for now_s[0], amount in ((15, 1), (20, 49)):
+        countdown.advance(amount)
+    assert caplog.messages == ["training: 50% done, 20 s left"]
+
+
 def test_reading_a_language_model(lines, tmp_path):
     compile_arpa(write(tmp_path / "lm", ARPA), ["ab"])
     assert "reading lm: 67% done" in lines()

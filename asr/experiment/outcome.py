@@ -123,7 +123,10 @@ class Outcome:
         """Call it when every system is recorded."""
         for setting, by_tuning in self._at_edge.items():
             shown = list(by_tuning.values())
-            text = f"tuning ended on an edge of {_GRIDS[setting]} for {some(shown, 3)}."
+            text = (
+                f"tuning ended on an edge of {_GRIDS[setting]} for {some(shown, 3)}. "
+                "Add values to that list, or set tune.widen=true."
+            )
             log.warning(text)
             self.note([warning(text, "grid_edge")])
 
