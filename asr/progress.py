@@ -15,7 +15,7 @@ log = logging.getLogger(__name__)
 T = TypeVar("T")
 FIRST_LINE_S = 10.0
 LINE_EVERY_S = 60.0
-_WARM_UP_SHARE = 0.1  # the first of the work also compiles code and fills buffers
+_WARM_UP_SHARE = 0.03  # the first of the work also compiles code and fills buffers
 
 console = Console(stderr=True, force_jupyter=False)
 _bars = Progress(console=console, transient=True, redirect_stdout=False)
