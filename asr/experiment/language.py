@@ -154,10 +154,10 @@ class Language:
     def can_write(self, word: str) -> bool:
         if word in self.seen_words:
             return True
-        return self.has_subwords and self._seen_characters.issuperset(word)
+        return self.has_subwords and self.seen_characters.issuperset(word)
 
     @lazy
-    def _seen_characters(self) -> set[str]:
+    def seen_characters(self) -> set[str]:
         return set("".join(self.seen_words))
 
     @lazy

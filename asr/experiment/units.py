@@ -30,7 +30,7 @@ def with_chosen_units(workspace: Workspace, config: Config) -> tuple[Config, lis
     first = _first_system(workspace, of_words)
     if not (first.language.suits_subwords and first.training.words.are_sentences):
         return of_words, []
-    n_characters = len(set("".join(first.language.seen_words)))
+    n_characters = len(first.language.seen_characters)
     n_pieces = round(_PIECES_FOR_EACH_WORD * len(first.language.seen_words))
     n_pieces = max(min(n_pieces, _MOST_PIECES), _FEWEST_PIECES, 2 * n_characters)
     of_pieces = _with_subwords(config, n_pieces)

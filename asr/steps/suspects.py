@@ -6,8 +6,7 @@ from typing import Self
 
 import numpy as np
 
-from asr.cache import StepResults
-from asr.cache.step import JsonStep
+from asr.cache import JsonStep, StepResults
 from asr.corpus.model import Utterance
 from asr.frontend import Frames
 from asr.hmm.alignment import NO_ALIGNMENT
