@@ -38,7 +38,10 @@ class Whisper:
 
     def __call__(self, samples: np.ndarray, layers: Sequence[int]) -> list[torch.Tensor]:
         encoder = self.module
-        # It was trained with silence after every sentence, and short ones need some.
+        # It was trained on sentences. A word cut from its silence needs some before it, and
+        # every recording needs some after it.
+        n_leading = max(self.n_frames(self.rate) - self.n_frames(len(samples)), 0)
+        samples = np.pad(samples, (n_leading * self.hop, 0))
         length = min(len(samples) + self.rate, WINDOW_S * self.rate)
         inputs = self._extractor(samples, sampling_rate=self.rate, max_length=length)
         mel = torch.from_numpy(np.asarray(inputs.input_features)).to(encoder.conv1.weight)
@@ -48,7 +51,7 @@ class Whisper:
             states.append(layer(states[-1], None))
         if max(layers) == len(encoder.layers):
             states[-1] = encoder.layer_norm(states[-1])
-        return [states[number][0, : self.n_frames(len(samples))] for number in layers]
+        return [states[number][0, n_leading : self.n_frames(len(samples))] for number in layers]
 
 
 class Wav2Vec:

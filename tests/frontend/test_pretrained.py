@@ -102,6 +102,13 @@ def test_a_later_window_has_its_frames_at_their_times(models, kind):
     np.testing.assert_allclose(whole.times_s[1400:], 26 + second.times_s[100:])
 
 
+def test_whisper_hears_a_short_word_as_the_end_of_a_second(models):
+    word = babble(0.4)
+    stage = Pretrained(models["whisper"], (2,))
+    second = stage(replace(word, samples=np.pad(word.samples, (9600, 0))))
+    np.testing.assert_array_equal(stage(word).values, second.values[30:])
+
+
 def test_an_encoder_computes_on_the_card(models):
     stage = Pretrained(models["whisper"], (2,))
     with pretending() as card:
