@@ -4,6 +4,7 @@ import logging
 import os
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from inspect import signature
 from pathlib import Path
 from typing import Any
 
@@ -273,7 +274,7 @@ class Recognizer(Scorer):
         examples = [(heard.frames.values, first_pass_labels(self, heard)) for heard in spoken]
         frames = spoken[0].frames
         layout: dict[str, Any] = {"stacked": frames.stacked} if frames.stacked > 1 else {}
-        if type(adaptation) is LinearInput:  # a user's own class need not take this argument
+        if "own_streams" in signature(adaptation).parameters:  # a user's class need not take it
             layout["own_streams"] = frames.own_streams
         values = adaptation(examples, list(self.experts.values()), frames.stream_width, **layout)
         moved = dict(zip(spoken, values))

@@ -7,7 +7,7 @@ import pytest
 import torch
 from helpers import SMALL, wired, write, write_kaldi
 
-from asr.acoustic.adaptation import _Transform
+from asr.acoustic.adaptation import LinearInput, _Transform
 from asr.experiment.check import check
 from asr.frontend import Condition
 from asr.recognizer import speaker_groups
@@ -59,3 +59,23 @@ def test_adaptation_has_a_map_for_each_kind_of_column():
     has_moved = (transform(values) != values).any(dim=0).numpy()
     first_window = sorted(k for name in ("raw", "d", "dd") for k in frames.columns[name])
     assert np.flatnonzero(has_moved).tolist() == first_window
+
+
+def test_an_adaptation_is_told_of_the_streams_if_it_asks():
+    told = []
+
+    class Asking(LinearInput):
+        def __call__(self, examples, experts, width, own_streams=()):
+            told.append(own_streams)
+            return [values for values, _ in examples]
+
+    def not_asking(examples, experts, width):
+        return [values for values, _ in examples]
+
+    system = wired(*SMALL)
+    audio = system.data.corpus.test[0].audio
+    model = system.recognizer()
+    for adaptation in (Asking(), not_asking):
+        said = replace(model, adaptation=adaptation).transcribe(audio).text
+        assert said == model.transcribe(audio).text
+    assert told == [model.front_end(model.read(audio)).own_streams]
