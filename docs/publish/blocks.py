@@ -35,6 +35,7 @@ _SENTENCES = [
     _Line("sentences", "`experiment=mini_librispeech`: a CNN-TDNN with lattice-free MMI"),
     _Line("sentences_adapted", "The same, with unsupervised adaptation to each speaker"),
     _Line("sentences_large_lm", "The same with `books-large`, unadapted"),
+    _Line("english", "`experiment=sentences`, which sizes itself to any corpus"),
     _Line("sentences_mlp", "`experiment=mini_librispeech_mlp`: the MLP on the same labels"),
 ]
 
@@ -47,7 +48,8 @@ _WITH_AN_ENCODER = [
 ]
 _MBOSHI = {
     "mboshi": "`experiment=sentences`, from half an hour",
-    "mboshi_all": "The same, from all four hours",
+    "mboshi_from_english": "The same, going on from Mini LibriSpeech's model",
+    "mboshi_all": "`experiment=sentences`, from all four hours",
 }
 _MBOSHI_WITH_AN_ENCODER = {
     "mboshi_encoder": "`experiment=pretrained`, from half an hour",

@@ -1,6 +1,9 @@
 """The published experiments, in the order in which they run."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+
+from publish.mboshi import write_manifests
 
 BOOKS = "lm.path=$ASR_CORPORA/librispeech-lm/books-{}.arpa.gz"
 SMALL_LM = BOOKS.format("small")
@@ -13,12 +16,14 @@ class Experiment:
     Those with one `cache` share it, so the first of them starts from an empty one.
 
     The manual shows a recipe's claims, and of the rest only its `tables` and `figures`.
+    `prepare` writes the files that the command reads.
     """
 
     command: str
     cache: str
     tables: tuple[str, ...] = ()
     figures: tuple[str, ...] = ()
+    prepare: Callable[[], None] | None = None
 
     @property
     def is_benchmark(self) -> bool:
@@ -96,8 +101,13 @@ def _on_mini_librispeech(overrides: str) -> Experiment:
     return Experiment(f"asr run {overrides}", "mini_librispeech")
 
 
-_MBOSHI = "corpus=folder corpus.root=$ASR_CORPORA/mboshi/{}.csv"
-_HALF_HOUR = _MBOSHI.format("half_hour")
+def _on_mboshi(overlay: str, manifest: str = "half_hour", start_from: str = "") -> Experiment:
+    corpus = f"corpus=folder corpus.root=$ASR_CORPORA/mboshi/{manifest}.csv"
+    start = start_from and f" train.start_from=outputs/results/{start_from}/model"
+    command = f"asr run experiment={overlay} {corpus}{start}"
+    return Experiment(command, "mboshi", prepare=write_manifests)
+
+
 _PRETRAINED = "asr run experiment=pretrained"
 _ANY_LANGUAGE = {
     "encoder_sentences": Experiment(f"{_PRETRAINED} corpus=mini_librispeech {SMALL_LM}", "encoder"),
@@ -113,13 +123,12 @@ _ANY_LANGUAGE = {
         "encoder",
         ("layers",),
     ),
-    "mboshi_encoder": Experiment(f"{_PRETRAINED} {_HALF_HOUR}", "mboshi"),
-    "mboshi_encoder_from_english": Experiment(
-        f"{_PRETRAINED} {_HALF_HOUR} train.start_from=outputs/results/encoder_sentences/model",
-        "mboshi",
-    ),
-    "mboshi": Experiment(f"asr run experiment=sentences {_HALF_HOUR}", "mboshi"),
-    "mboshi_all": Experiment(f"asr run experiment=sentences {_MBOSHI.format('all')}", "mboshi"),
+    "mboshi_encoder": _on_mboshi("pretrained"),
+    "mboshi_encoder_from_english": _on_mboshi("pretrained", start_from="encoder_sentences"),
+    "mboshi": _on_mboshi("sentences"),
+    "mboshi_all": _on_mboshi("sentences", "all"),
+    "english": _on_mini_librispeech(f"experiment=sentences corpus=mini_librispeech {SMALL_LM}"),
+    "mboshi_from_english": _on_mboshi("sentences", start_from="english"),
 }
 
 EXPERIMENTS = {

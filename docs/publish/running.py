@@ -17,7 +17,6 @@ from asr.experiment.outcome import describe_hardware
 from asr.files import write_file
 from asr.scoring import Results, tallies
 from publish.experiments import Experiment
-from publish.mboshi import write_manifests
 from publish.records import FOLDER, ROOT, Record, tallies_path
 
 OUTPUTS = Path("outputs", "results")
@@ -43,8 +42,8 @@ def carry_out(name: str, experiment: Experiment) -> Record:
     folder = ROOT / OUTPUTS / name
     resumed = folder.exists()
     print(f"{name}: {experiment.command}", flush=True)
-    if "/mboshi/" in experiment.command:
-        write_manifests()
+    if experiment.prepare:
+        experiment.prepare()
     started_s = monotonic()
     process = subprocess.Popen(
         _arguments(experiment, folder),
