@@ -14,6 +14,11 @@ def some(items: Sequence[str], limit: int = 8) -> str:
     return ", ".join(items[:limit]) + more
 
 
+def counted(count: int, noun: str) -> str:
+    """As in "1 word" and "1,200 words"."""
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
 def with_counts(words: Counter[str], limit: int = 8) -> str:
     """The commonest few, for a message."""
     return some([f"{word} ({count})" for word, count in words.most_common()], limit)

@@ -13,7 +13,7 @@ from asr.corpus.inventory import list_unused
 from asr.corpus.layouts.folder import Folder
 from asr.corpus.layouts.kaldi import Kaldi
 from asr.corpus.model import Reading, Utterance, existing
-from asr.errors import AsrError, some
+from asr.errors import AsrError, counted, some
 from asr.files import distinct_names, write_file
 from asr.notes import log_warnings
 from asr.progress import progress
@@ -108,7 +108,9 @@ def align(arguments: Sequence[str]) -> int:
         write_file(args.out_dir / name, content)
     for problem in problems:
         print(f"error: {problem}", file=sys.stderr)
-    print(f"Aligned {len(aligned)} utterances into {args.out_dir}; {len(problems)} failed.")
+    print(
+        f"Aligned {counted(len(aligned), 'utterance')} into {args.out_dir}; {len(problems)} failed."
+    )
     return MISTAKE if problems else SUCCESS
 
 

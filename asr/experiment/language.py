@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 
 from asr.corpus.model import existing
-from asr.errors import AsrError, some
+from asr.errors import AsrError, counted, some
 from asr.experiment.config import LmSettings
 from asr.language import Lexicon, arpa_words
 from asr.language.homophones import commonest_first, ties
@@ -200,9 +200,10 @@ class Language:
         notes += self.warnings
         if self.guessed:
             more = len(self._guessed_for_lm)
+            guessed = counted(len(self._words.guessed), "word")
             notes.append(
-                f"Pronunciations are guessed for {len(self._words.guessed):,} words of the "
-                f"training and dev text, and {more:,} more of the language model."
+                f"Pronunciations are guessed for {guessed} of the training and dev text, "
+                f"and {more:,} more of the language model."
             )
         if self._ties:
             settled = [f"{first} (not {' or '.join(others)})" for first, *others in self._ties]

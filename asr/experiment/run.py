@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 from statistics import mean
 
-from asr.errors import AsrError
+from asr.errors import AsrError, counted
 from asr.experiment.config import Config
 from asr.experiment.diagnosis import diagnose
 from asr.experiment.inspection import training_curves, worst_utterances
@@ -73,8 +73,10 @@ def _list_suspects(replicate: Replicate, outcome: Outcome) -> None:
         return
     outcome.transcripts[SUSPECTS] = {key: (faults,) for key, faults in suspects.items()}
     is_left_out = replicate.first.config.align.leave_out_suspects
-    remedy = "They are left out." if is_left_out else "align.leave_out_suspects=true omits them."
-    found = f"The text of {len(suspects):,} training utterances seems wrong: see {SUSPECTS}."
+    remedy = "Such text is left out." if is_left_out else "align.leave_out_suspects=true omits it."
+    found = (
+        f"The text of {counted(len(suspects), 'training utterance')} seems wrong: see {SUSPECTS}."
+    )
     outcome.note([f"{found} {remedy}"])
 
 

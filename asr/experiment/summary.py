@@ -4,7 +4,7 @@ import unicodedata
 from collections import Counter
 from collections.abc import Iterator
 
-from asr.errors import some
+from asr.errors import counted, some
 from asr.language.lexicon import phone_uses
 from asr.steps.data import Data
 from asr.steps.lexicon import Words
@@ -18,10 +18,10 @@ def describe_corpus(data: Data) -> Iterator[str]:
     for split, utterances in data.corpus.splits.items():
         seconds = sum(data.info[u.id].duration_s for u in utterances if u.id in data.info)
         speakers = sorted({u.speaker for u in utterances if u.speaker is not None})
-        who = f"{len(speakers)} speakers ({some(speakers, 3)})" if speakers else "speakers unknown"
+        named = f"{counted(len(speakers), 'speaker')} ({some(speakers, 3)})"
         yield (
-            f"{split}: {len(utterances)} utterances, {seconds / 60:.1f} minutes "
-            f"({seconds / 3600:.2f} hours), {who}"
+            f"{split}: {counted(len(utterances), 'utterance')}, {seconds / 60:.1f} minutes "
+            f"({seconds / 3600:.2f} hours), {named if speakers else 'speakers unknown'}"
         )
     rates = Counter(info.rate for info in data.info.values())
     if len(rates) > 1:

@@ -8,7 +8,7 @@ from typing import Any
 
 from asr.acoustic import AnyExpert, Estimator
 from asr.acoustic.settings import Layout
-from asr.errors import AsrError, with_counts
+from asr.errors import AsrError, counted, with_counts
 from asr.experiment.config import Config
 from asr.experiment.experts import ExpertPlan, Experts
 from asr.experiment.seeding import Seeding
@@ -199,8 +199,9 @@ class Training:
         if share <= _TOLERABLE_SKIPPING:
             return None
         causes = Counter(reason.partition(":")[0] for reason in reasons.values())
+        skipped = counted(len(reasons), "utterance")
         return (
-            f"{share:.0%} of the training audio is skipped, in {len(reasons)} utterances: "
+            f"{share:.0%} of the training audio is skipped, in {skipped}: "
             f"{with_counts(causes)}. `asr check` says more."
         )
 

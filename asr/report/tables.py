@@ -3,7 +3,7 @@
 import os
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import takewhile
 from pathlib import Path
 from statistics import mean, stdev, variance
@@ -70,6 +70,21 @@ def grids(results: Results) -> list[TextTable]:
         tables[row.table, row.metric].append(row)
     found = [scores_grid(rows, infos.get(name or "")) for (name, _), rows in tables.items()]
     return found + list(map(listing_grid, results.listings))
+
+
+def marked_grids(results: Results) -> list[TextTable]:
+    """For the screen: the same, with a star at the system that a run saved."""
+
+    def marked(grid: TextTable) -> TextTable:
+        if not results.trained or grid.header[0] != "system":
+            return grid
+        rows = [
+            [replace(name, text=f"{name.text} *") if name.text == results.primary else name, *rest]
+            for name, *rest in grid.rows
+        ]
+        return replace(grid, rows=rows, legend=f"{grid.legend} * is saved in model/.")
+
+    return list(map(marked, grids(results)))
 
 
 def listing_grid(listing: Listing) -> TextTable:

@@ -9,7 +9,7 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from asr.report.tables import Cell, TextTable, grids, heading, remarks
+from asr.report.tables import Cell, TextTable, heading, marked_grids, remarks
 from asr.report.verdicts import groups, sentence, verdict
 from asr.scoring import Results
 from asr.scoring.results import Judgement
@@ -30,8 +30,8 @@ def results_text(results: Results) -> str:
 def print_results(results: Results, console: Console | None = None) -> None:
     console = console or _console()
     console.print(Text(heading(results), "bold"))
-    for grid in grids(results):
-        print_grid(_for_a_run(grid, results) if results.trained else grid, console)
+    for grid in marked_grids(results):
+        print_grid(_shortened(grid) if results.trained else grid, console)
     for title, claims in groups(results.claims).items():
         console.print(Text(f"\n{title}", "bold"))
         for claim in claims:
@@ -39,15 +39,9 @@ def print_results(results: Results, console: Console | None = None) -> None:
     console.print(Text("\n".join([""] * bool(results.claims) + remarks(results))))
 
 
-def _for_a_run(grid: TextTable, results: Results) -> TextTable:
-    """The saved system is marked, and only the speakers with the most errors are listed."""
-    if grid.header[0] == "system":
-        rows = [
-            [replace(name, text=f"{name.text} *") if name.text == results.primary else name, *rest]
-            for name, *rest in grid.rows
-        ]
-        return replace(grid, rows=rows, legend=f"{grid.legend} * is saved in model/.")
-    if (n_more := len(grid.rows) - _SPEAKERS_SHOWN) > 0:
+def _shortened(grid: TextTable) -> TextTable:
+    """Of a run's speakers, only those with the most errors are listed."""
+    if grid.header[0] != "system" and (n_more := len(grid.rows) - _SPEAKERS_SHOWN) > 0:
         return replace(grid, rows=grid.rows[:-n_more], legend=f"results.md has {n_more} more.")
     return grid
 

@@ -11,7 +11,7 @@ from asr.files import safe_name, write_file
 from asr.report.documents import comma_separated, full_legend, latex, markdown
 from asr.report.plots import pdf, png
 from asr.report.snr import against_snr
-from asr.report.tables import claims_grid, grids, heading, primary_confusions, remarks
+from asr.report.tables import claims_grid, grids, heading, marked_grids, primary_confusions, remarks
 from asr.report.verdicts import forest_plots
 from asr.scoring import Results, align_words
 from asr.scoring.errors import is_error
@@ -60,7 +60,7 @@ def write_reports(folder: Path) -> None:
         results=results,
         heading=heading(results),
         notes=remarks(results),
-        grids=[*claims_grid(results), *grids(results), *primary_confusions(results, folder)],
+        grids=[*claims_grid(results), *marked_grids(results), *primary_confusions(results, folder)],
         legend=full_legend,
         figures=[
             (figure.title, base64.b64encode(image).decode())

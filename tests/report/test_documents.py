@@ -109,6 +109,7 @@ def test_a_runs_page_is_whole_and_self_contained(tiny_run):
         "Worst utterances",
     ):
         assert part in page.text
+    assert page.text.index("fc-product *") < page.text.index("Notes")
 
 
 def test_file_names_stay_in_their_folder_and_apart():
