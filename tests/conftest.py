@@ -1,3 +1,4 @@
+import gc
 import importlib
 import io
 import os
@@ -20,6 +21,12 @@ settings.register_profile(
     suppress_health_check=[HealthCheck.function_scoped_fixture, HealthCheck.too_slow],
 )
 settings.load_profile("seeded")
+
+
+def pytest_collection_finish():
+    """Python would search the libraries' million objects for garbage again and again."""
+    gc.freeze()
+    gc.set_threshold(20_000)
 
 
 def _named_folder(variable):

@@ -122,7 +122,8 @@ def test_they_align_the_speech_again_and_the_default_has_none():
 
 @pytest.mark.usefixtures("undrawn")
 def test_a_saved_gmm_adapts_and_transcribes(asr, tmp_path, speech):
-    asr("run", *GMM, "streams=single", "adapt=linear_input", "hydra.run.dir=run")
+    adapting = "adapt=linear_input", "adapt.updates=4"
+    asr("run", *GMM, "streams=single", *adapting, "hydra.run.dir=run")
     assert all(row["value"] < 25 for row in results(tmp_path / "run")["rows"])
     utterance = speech.train[0]
     printed = asr("transcribe", "run/model", utterance.audio.location).out
