@@ -62,6 +62,10 @@ class TrainSettings:
             raise AsrError("train.mixup blends frame labels, so it does not go with train.mmi")
 
     @property
+    def keeps_last_epoch(self) -> bool:
+        return self.mmi > 0
+
+    @property
     def n_shards(self) -> int:
         return max(self.batch_size // self.shard_size, 1)
 

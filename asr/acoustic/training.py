@@ -144,7 +144,7 @@ def train_expert(
             if not math.isfinite(history.loss):
                 raise AsrError(f"training {name} diverged. Lower train.learning_rate.")
             if history.step % steps == 0:
-                epoch = history.end_epoch(learner.expert(), dev, keeps_last=settings.mmi > 0)
+                epoch = history.end_epoch(learner.expert(), dev, settings.keeps_last_epoch)
                 if dev:
                     advance.say(_summary(epoch, len(history.curve), settings.epochs))
                 if history.epochs_without_gain == settings.patience:

@@ -21,7 +21,7 @@ from asr.api.job import Job
 from asr.api.overrides import key_of, path_override
 from asr.cache import Cache
 from asr.cache.cache import Group
-from asr.errors import AsrError, some
+from asr.errors import AsrError, counted, some
 from asr.files import remove, write_file
 from asr.lazy import lazy
 from asr.settings import describe_fields
@@ -68,7 +68,8 @@ class Launching:
         """Returns what to blame, should any step still be missing."""
         n_jobs = min(len(groups), self._job.config.launch.max_jobs)
         kinds = ", ".join(dict.fromkeys(group[0].kind for group in groups))
-        log.info("sending %d steps (%s) to %d jobs", sum(map(len, groups)), kinds, n_jobs)
+        steps = counted(sum(map(len, groups)), "step")
+        log.info("sending %s (%s) to %s", steps, kinds, counted(n_jobs, "job"))
         first = self._n_launched
         self._n_launched += n_jobs
         files = [self._folder / f"steps-{first + k}.pickle" for k in range(n_jobs)]

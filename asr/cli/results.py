@@ -138,11 +138,14 @@ def report(arguments: Sequence[str]) -> int:
     parser = ArgumentParser("asr report", description="One table and page across runs and sweeps.")
     parser.add_argument("folders", type=Path, nargs="+", metavar="RUN_OR_SWEEP_DIR")
     parser.add_argument("--baseline", help="a row's name or a run's folder; by default the first")
+    parser.add_argument(
+        "--name", action="append", default=[], help="what to call a row; once for each, in order"
+    )
     parser.add_argument("--out", type=Path, help="by default a new folder in outputs/reports")
     args = parser.parse_intermixed_args(arguments)
     from asr.report.joint import write_joint  # matplotlib is slow to import
 
     out = args.out or Path("outputs/reports", datetime.now().strftime("%Y-%m-%d_%H-%M-%S_%f"))
-    print_results(write_joint(args.folders, out, args.baseline))
+    print_results(write_joint(args.folders, out, args.baseline, args.name))
     print(f"Saved in {out}")
     return SUCCESS

@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Literal, NamedTuple, Protocol, runtime_checkable
 
 from asr.audio.source import AudioSource
-from asr.errors import AsrError, some
+from asr.errors import AsrError, counted, some
 from asr.notes import Note, is_warning, warning
 from asr.text.segments import SILENCE, Segment
 from asr.text.words import Case, split_words
@@ -212,7 +212,7 @@ def hold_out(
     ranked = sorted(set(keys), key=lambda key: (zlib.crc32(key.casefold().encode()), key))
     held = set(ranked[: min(max(1, round(fraction * len(ranked))), len(ranked) - 1)])
     if by_speaker:
-        note = f"The {name} set is {len(held)} of {len(ranked)} speakers, held out."
+        note = f"The {name} set is {counted(len(held), 'speaker')}, held out of training."
     else:
         note = (
             f"The {name} set is held-out utterances, as speakers are unknown or too few: "

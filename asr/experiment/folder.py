@@ -27,6 +27,7 @@ _NO_EFFECT_ON_RESULTS = ("cache_dir", "threads", "overwrite", "launch")
 _PRODUCTS = (
     "results.json", "results.md", "results.csv", "results.tex", "report.html", "exhibits.json",
     "ref.txt", "hyp", "figures", "model", GUESSES, SUSPECTS, tallies.FILE, "lm.arpa",
+    "results-tables",
 )  # fmt: skip
 _EXPORTS = [
     split + suffix
@@ -131,7 +132,7 @@ def _set_aside(folder: Path, names: list[str]) -> None:
     for path in [*(folder / name for name in names), *folder.glob("ref-*.txt")]:
         if path.exists():
             path.rename(previous / path.name)
-    log.warning("the earlier results in %s differ, and are moved to %s", folder, previous.name)
+    log.warning("the earlier results in %s are moved to %s", folder, previous.name)
 
 
 def store(outcome: Outcome, folder: Path) -> None:

@@ -54,10 +54,12 @@ def run(workspace: Workspace, config: Config) -> Outcome:
         outcome.note(condition.notes)
     outcome.exhibits = worst_utterances(first, first.primary)
     outcome.exhibits.figures.append(training_curves(first, list(first.training.subsets)))
+    speech = first.data.speech["train"]
+    minutes = speech.duration_s(speech.utterances) / 60
     outcome.recognizer = replace(
         first.recognizer(),
         bandwidth_hz=first.data.bandwidth_hz(first.training.condition),
-        notes=(f"Trained on the {outcome.results.corpus} corpus.",),
+        notes=(f"Trained on {minutes:,.0f} minutes of speech (corpus: {outcome.results.corpus}).",),
         letter_to_sound=first.training.words.letter_to_sound,
         guessed=frozenset(first.language.guessed),
         case=config.case,

@@ -30,20 +30,21 @@ def describe_corpus(data: Data) -> Iterator[str]:
     yield from data.reading.report(_FILES_NAMED)
     characters = Counter("".join(word for u in data.utterances for word in u.words))
     visible = Counter({_visible(character): n for character, n in characters.items()})
-    yield f"The text has {len(visible)} characters: {_inventory(visible)}"
+    yield f"The text has {len(visible)} characters: {_inventory(visible, 'text')}"
 
 
 def describe_lexicon(words: Words) -> Iterator[str]:
     uses = phone_uses(words.lexicon)
-    yield f"The lexicon has {len(words.lexicon):,} words and {len(uses)} phones: {_inventory(uses)}"
+    size = f"{len(words.lexicon):,} words and {len(uses)} phones"
+    yield f"The lexicon has {size}: {_inventory(uses, 'lexicon')}"
     yield from words.notes
 
 
-def _inventory(uses: Counter[str]) -> str:
+def _inventory(uses: Counter[str], source: str) -> str:
     shown = " ".join(sorted(symbol for symbol, _ in uses.most_common(_SYMBOLS_SHOWN)))
     more = " ..." if len(uses) > _SYMBOLS_SHOWN else ""
     rarest = ", ".join(f"{symbol} ({n})" for symbol, n in uses.most_common()[::-1][:_RAREST])
-    return f"{shown}{more}\n  The rarest: {rarest}"
+    return f"{shown}{more}\n  The rarest: {rarest}, by their counts in the {source}"
 
 
 def _visible(character: str) -> str:

@@ -24,6 +24,7 @@ _LATEX = {char: f"\\{char}" for char in "&%$#_{}"} | {
     "β": r"$\beta$",
     "\n": " ",
 }
+_NUMBER = re.compile(r"[+-]?[\d.]+")
 _LATEX_SCORE_COLUMNS = 4
 _LATEX_LONGEST_NAME = 45
 _CSV_COLUMNS = (
@@ -107,14 +108,30 @@ def _latex_columns(grid: TextTable) -> str:
 
 def _latex_table(grid: TextTable, columns: str) -> Iterator[str]:
     yield rf"\begin{{longtable}}{{{columns}}}"
-    yield rf"\caption{{{_latex(f'{grid.title}. {full_legend(grid)}')}}} \\"
+    yield rf"\caption{{{_latex(_caption(grid))}}} \\"
+    yield from _latex_rows(grid)
+    yield r"\end{longtable}"
+
+
+def latex_tabular(grid: TextTable) -> str:
+    """One whole table, for a paper to input. A comment suggests its caption."""
+    start = f"% {_latex(_caption(grid))}", rf"\begin{{tabular}}{{{_latex_columns(grid)}}}"
+    return "\n".join([*start, *_latex_rows(grid), r"\end{tabular}"]) + "\n"
+
+
+def _caption(grid: TextTable) -> str:
+    legend = full_legend(grid)
+    return legend if legend.startswith(grid.title) else f"{grid.title}. {legend}".strip()
+
+
+def _latex_rows(grid: TextTable) -> Iterator[str]:
     yield from (r"\toprule", " & ".join(map(_latex, grid.header)) + r" \\", r"\midrule")
     for row in grid.rows:
         cells = (
             [_latex(c.text), _latex(c.interval), c.paper and rf"\emph{{{c.paper}}}"] for c in row
         )
         yield " & ".join(" ".join(filter(None, parts)) for parts in cells) + r" \\"
-    yield from (r"\bottomrule", r"\end{longtable}")
+    yield r"\bottomrule"
 
 
 def _latex(text: str) -> str:
@@ -133,6 +150,16 @@ def comma_separated(results: Results) -> str:
     for row in results.rows:
         values = asdict(row) | {"ci95_low": row.ci95[0], "ci95_high": row.ci95[1]}
         writer.writerow(map(_inert, [results.corpus, *(values[name] for name in _CSV_COLUMNS)]))
+    return buffer.getvalue()
+
+
+def grid_csv(grid: TextTable) -> str:
+    """One table as it is shown."""
+    buffer = io.StringIO()
+    body = ([f"{cell.text} {cell.interval}".strip() for cell in row] for row in grid.rows)
+    for line in [grid.header, *body]:
+        shown = (text if _NUMBER.fullmatch(text) else _inert(text) for text in line)
+        csv.writer(buffer, lineterminator="\n").writerow(shown)
     return buffer.getvalue()
 
 

@@ -25,8 +25,13 @@ class _Run:
     results: Results
 
 
-def write_joint(folders: Sequence[Path], out: Path, baseline: str | None = None) -> Results:
-    """`folders` are runs, or hold runs. `baseline` is a row's name or a run's folder."""
+def write_joint(
+    folders: Sequence[Path], out: Path, baseline: str | None = None, names: Sequence[str] = ()
+) -> Results:
+    """`folders` are runs, or hold runs. `baseline` is a row's name or a run's folder.
+
+    `names` replace those of the rows, in their order.
+    """
     if (out / "config.yaml").exists():
         raise AsrError(f"{out} is a run's own folder. Choose another one for the joint report.")
     found = list(
@@ -36,7 +41,7 @@ def write_joint(folders: Sequence[Path], out: Path, baseline: str | None = None)
         _Run(f, Results.load(f / "results.json")) for f in found if (f / "results.json").exists()
     ]
     failures = [read_json(f / FAILURE_FILE) for f in found if (f / FAILURE_FILE).exists()]
-    labels = _labels(runs)
+    labels = _renamed(_labels(runs), names)
     joint = Results(
         ", ".join(dict.fromkeys(run.results.corpus for run in runs)) or "no",
         None,
@@ -65,6 +70,9 @@ def write_joint(folders: Sequence[Path], out: Path, baseline: str | None = None)
         add_paired_tests(joint, settings, out)
         exhibits = Exhibits.load(chosen.folder / "exhibits.json")
         exhibits.examples_of = f"{joint.primary}: {exhibits.examples_of}"
+        exhibits.figures = [
+            replace(f, title=f"{joint.primary}: {f.title}") for f in exhibits.figures
+        ]
     exhibits.save(out / "exhibits.json")
     joint.save(out / "results.json")
     write_reports(out)
@@ -114,6 +122,13 @@ def _labels(runs: list[_Run]) -> list[str]:
         _path_from(top, run.folder) if label in clashing else label
         for run, label in zip(runs, labels)
     ]
+
+
+def _renamed(labels: list[str], names: Sequence[str]) -> list[str]:
+    rows = list(dict.fromkeys(labels))
+    if names and not len(names) == len(set(names)) == len(rows):
+        raise AsrError(f"give another --name for each of these rows: {'; '.join(rows)}")
+    return [(names or rows)[rows.index(label)] for label in labels]
 
 
 def _path_from(folder: Path, path: Path) -> str:

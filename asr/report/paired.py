@@ -62,7 +62,12 @@ def add_paired_tests(joint: Results, settings: Mapping[str, Results], out: Path)
     if any(map(_is_provisional, tests)):
         joint.notes.append(
             "A provisional test compares separately trained systems on one run of each, so "
-            "another seed may undo it. Add seeds=3 or folds=4."
+            "another seed may undo it. Train each with seeds=3 or folds=4."
+        )
+    if any(map(_interval_is_bolder, tests)):
+        joint.notes.append(
+            "An interval excludes zero although its p is over 0.05, which happens with few "
+            "errors or speakers. Go by p."
         )
     joint.notes = list(dict.fromkeys(joint.notes))
     if tests:
@@ -97,6 +102,11 @@ def _compare(
 
 def _is_provisional(test: _Test) -> bool:
     return test.trained_apart and not test.contrast.counts_training
+
+
+def _interval_is_bolder(test: _Test) -> bool:
+    low, high = test.contrast.difference.interval
+    return test.contrast.p > 0.05 and not low <= 0 <= high
 
 
 def _line(test: _Test, adjusted_p: float) -> list[str | int | float]:

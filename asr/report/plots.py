@@ -40,6 +40,7 @@ _COLUMN = _Sheet(3.3, 1.75, 1.15, 7)
 _SHARE_OF_AXES = 0.7  # of a panel's width, beside its labels and its colour bar
 _LINE_HEIGHT = 0.15  # as a share of an image's height
 _DASHES = ("--", ":", "-.")  # so that levels can be told apart in grey
+_MARKERS = "os^vDPX<>*"  # one for each colour, for the same reason
 
 
 def png(figure: Figure, corpus: str) -> bytes:
@@ -202,7 +203,8 @@ def _draw_series(
     elif series.style == "histogram":
         axes.stairs(y, x, fill=True, **style)
     else:
-        axes.plot(x, y, "o-" if series.style == "line" else "-", markersize=3, **style)
+        marker = _MARKERS[int(colour.removeprefix("C"))] if series.style == "line" else None
+        axes.plot(x, y, marker=marker, **style)
         if series.low:
             axes.fill_between(x, series.low, series.high, color=colour, alpha=0.15, lw=0)
 

@@ -41,8 +41,10 @@ def print_results(results: Results, console: Console | None = None) -> None:
 
 def _shortened(grid: TextTable) -> TextTable:
     """Of a run's speakers, only those with the most errors are listed."""
-    if grid.header[0] != "system" and (n_more := len(grid.rows) - _SPEAKERS_SHOWN) > 0:
-        return replace(grid, rows=grid.rows[:-n_more], legend=f"results.md has {n_more} more.")
+    if grid.header[0] != "system" and (n_more := len(grid.rows) - _SPEAKERS_SHOWN) > 1:
+        return replace(
+            grid, rows=grid.rows[:-n_more], legend=f"results.md has {n_more} more speakers."
+        )
     return grid
 
 
@@ -61,7 +63,9 @@ def print_grid(grid: TextTable, console: Console | None = None) -> None:
     # Intervals are left to the files when a table has many columns of scores.
     intervals = sum(bool(cell.interval) for cell in next(iter(grid.rows), ())) <= 1
     console.print(Text(f"\n{grid.title}", "bold"))
-    for part in _parts(grid, intervals):
+    for number, part in enumerate(_parts(grid, intervals)):
+        if number:
+            console.print(Text("(continued)", "dim"))
         table = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False, collapse_padding=True)
         for k, name in enumerate(part.header):
             table.add_column(
@@ -71,7 +75,8 @@ def print_grid(grid: TextTable, console: Console | None = None) -> None:
             table.add_row(*(Text(_text(cell, intervals)) for cell in row))
         console.print(table)
     legend = [grid.legend] if grid.legend else []
-    legend += ["[95% interval]"] * (intervals and any(c.interval for row in grid.rows for c in row))
+    if any(cell.interval for row in grid.rows for cell in row):
+        legend.append("[95% interval]" if intervals else "results.md has the intervals.")
     legend += ["(the paper's figure)"] * grid.has_paper
     console.print(Text(" ".join(legend) + "\n" * bool(legend), "dim"))
 

@@ -7,8 +7,15 @@ from pathlib import Path
 from jinja2 import Environment, PackageLoader
 from markupsafe import Markup, escape
 
-from asr.files import safe_name, write_file
-from asr.report.documents import comma_separated, full_legend, latex, markdown
+from asr.files import remove, safe_name, write_file
+from asr.report.documents import (
+    comma_separated,
+    full_legend,
+    grid_csv,
+    latex,
+    latex_tabular,
+    markdown,
+)
 from asr.report.plots import pdf, png
 from asr.report.snr import against_snr
 from asr.report.tables import claims_grid, grids, heading, marked_grids, primary_confusions, remarks
@@ -16,6 +23,8 @@ from asr.report.verdicts import forest_plots
 from asr.scoring import Results, align_words
 from asr.scoring.errors import is_error
 from asr.scoring.exhibits import Exhibits
+
+_NAME_WORDS = 3  # of a table's title, in the names of its files
 
 
 def _with_code(text: str) -> Markup:
@@ -34,6 +43,14 @@ def tables_html(results: Results) -> str:
     return template.render(notes=remarks(results), grids=shown, legend=full_legend)
 
 
+def _write_each_table(results: Results, folder: Path) -> None:
+    remove(folder)
+    for number, grid in enumerate([*grids(results), *claims_grid(results)], 1):
+        name = "-".join([str(number), *re.findall("[a-z0-9]+", grid.title.lower())[:_NAME_WORDS]])
+        write_file(folder / f"{name}.tex", latex_tabular(grid))
+        write_file(folder / f"{name}.csv", grid_csv(grid))
+
+
 def write_reports(folder: Path) -> None:
     results = Results.load(folder / "results.json")
     exhibits = Exhibits.load(folder / "exhibits.json")
@@ -41,6 +58,7 @@ def write_reports(folder: Path) -> None:
     write_file(folder / "results.md", markdown(results, figures))
     write_file(folder / "results.csv", comma_separated(results))
     write_file(folder / "results.tex", latex(results))
+    _write_each_table(results, folder / "results-tables")
     images = [png(figure, results.corpus) for figure in figures]
     for figure, image in zip(figures, images):
         write_file(folder / "figures" / f"{safe_name(figure.name)}.png", image)

@@ -58,7 +58,7 @@ class Blocks:
         if self.are_speakers:
             text += f"the {len(self)} speakers"
         else:
-            text += f"utterances, as speakers are unknown or under {MIN_SPEAKERS}"
+            text += f"utterances, as fewer than {MIN_SPEAKERS} test speakers are known"
         if self.n_folds > 1:
             return Note(f"{text}, and count the variation between {self.n_folds} folds.", "folds")
         if n_seeds > 1:

@@ -74,8 +74,9 @@ class TrainExpert(Step[Trained]):
         write_arrays(folder / "expert.safetensors", expert.arrays())
         write_json(folder / "curve.json", curve)
         write_json(folder / "card.json", card)
-        best = max(epoch.dev_accuracy for epoch in curve)
-        log.info("trained expert %s: %.1f%% of dev frames right", self.name, best)
+        accuracies = [epoch.dev_accuracy for epoch in curve]
+        kept = accuracies[-1] if self.settings.keeps_last_epoch else max(accuracies)
+        log.info("trained expert %s: %.1f%% of dev frames right", self.name, kept)
 
     def _train(self, examples: Labelled, cache: StepResults) -> Trained:
         topology = cache.get(self.train.tying)

@@ -108,3 +108,8 @@ def test_report_compares_runs_and_warns_of_different_test_sets(asr, tmp_path):
     assert runs == "one"  # they share their expert, so it is not provisional
     assert "test sets differ" in printed
     assert "own folder" in asr("report", "bad", "--out", "good", status=2).err
+
+    asr("report", "good", "bad", "--name", "Usual", "--name", "Mute", "--out", "named")
+    tests = (tmp_path / "named/results-tables/2-paired-tests-against.csv").read_text()
+    assert tests.splitlines()[1].startswith(f"Mute,clean,{difference},")
+    assert "for each of these rows" in asr("report", "good", "bad", "--name", "A", status=2).err

@@ -68,3 +68,17 @@ def test_the_dev_error_and_the_saved_case_are_the_runs_own(asr, tmp_path, speech
     found = results(tmp_path / "run")
     assert found["dev_error"] < 30 < 100 < found["rows"][0]["value"]
     assert Recognizer.load(tmp_path / "run/model").case == "keep"
+
+
+@pytest.mark.parametrize(("mmi", "told"), [(0, "60.0%"), (0.5, "50.0%")])
+def test_the_dev_accuracy_that_is_told_is_of_the_epoch_kept(
+    mmi, told, monkeypatch, caplog, tmp_path
+):
+    system = wired(*SMALL, "train.epochs=2", "train.max_updates=2", f"train.mmi={mmi}")
+    step = system.training.expert_step(system.primary)
+    system.cache.build([step.train, step.dev])
+    falling = iter([(1.0, 60.0), (1.0, 50.0)])
+    monkeypatch.setattr("asr.acoustic.training.evaluate", lambda *_: next(falling))
+    with caplog.at_level("INFO", "asr"):
+        step.build(tmp_path, system.cache)
+    assert f"trained expert {system.primary}: {told}" in caplog.text

@@ -8,6 +8,7 @@ import pytest
 from helpers import write
 
 from asr.files import safe_name
+from asr.report.joint import write_joint
 from asr.report.plots import _SCREEN, _drawn
 from asr.report.tables import seeds_cell
 from asr.report.terminal import print_results
@@ -94,6 +95,31 @@ def test_the_latex_compiles(odd):
         stdin=subprocess.DEVNULL,
     )
     assert done.returncode == 0, done.stdout[-1500:]
+
+
+@pytest.mark.skipif(not shutil.which("pdflatex"), reason="pdflatex is not installed")
+def test_each_table_goes_whole_into_a_paper_of_two_columns(odd):
+    tables = sorted(odd.glob("results-tables/*.tex"))
+    assert [path.read_text().count("toprule") for path in tables] == [1, 1]
+    start = r"\documentclass[twocolumn]{article}\usepackage[T1]{fontenc}\usepackage{booktabs}"
+    inputs = "".join(rf"\input{{results-tables/{path.name}}}" for path in tables)
+    write(odd / "paper.tex", rf"{start}\begin{{document}}{inputs}\end{{document}}")
+    command = "pdflatex", "-halt-on-error", "paper.tex"
+    done = subprocess.run(command, cwd=odd, capture_output=True, stdin=subprocess.DEVNULL)
+    assert done.returncode == 0, done.stdout[-1500:]
+
+
+def test_a_joint_report_says_when_an_interval_is_bolder_than_its_p(tmp_path):
+    for name, n_wrong in (("a", 5), ("b", 0)):
+        write(tmp_path / name / "ref.txt", "".join(f"u{k} yes\n" for k in range(20)))
+        heard = ["no"] * n_wrong + ["yes"] * (20 - n_wrong)
+        write(tmp_path / name / "hyp.txt", "".join(f"u{k} {w}\n" for k, w in enumerate(heard)))
+        row = Row("s", "clean", 0, "wer", 5 * n_wrong, n_wrong, 20, (0, 50), "ref.txt", "hyp.txt")
+        Results("c", "s", [row]).save(tmp_path / name / "results.json")
+        Exhibits().save(tmp_path / name / "exhibits.json")
+    joint = write_joint([tmp_path / "a", tmp_path / "b"], tmp_path / "joint")
+    assert joint.listings[0].rows[0][3] == pytest.approx(2 / 2**5, abs=0.01)
+    assert joint.notes[-1].endswith("Go by p.")
 
 
 def test_a_runs_page_is_whole_and_self_contained(tiny_run):

@@ -70,7 +70,7 @@ def test_speakers_who_are_unknown_or_too_few_leave_utterances():
     for speaker_of in (five, {}, dict(list(six.items())[1:])):
         blocks = Blocks.of(ids, speaker_of, {})
         assert len(blocks) == 12
-        assert "utterances, as speakers are unknown or under 6" in blocks.note()
+        assert "utterances, as fewer than 6 test speakers are known" in blocks.note()
 
 
 def test_score_by_speakers_does_not_take_one_speakers_gain_for_everyones(asr, tmp_path):
