@@ -57,8 +57,15 @@ def _both(*tables: str) -> tuple[str, ...]:
     return tuple(prefix + table for table in tables for prefix in ("published-", ""))
 
 
-def _recipe(name: str, overrides: str, cache: str, *shown: tuple[str, ...]) -> Experiment:
-    return Experiment(f"asr reproduce {name} corpus={PAPERS[name]} {overrides}", cache, *shown)
+def _recipe(
+    name: str,
+    overrides: str,
+    cache: str,
+    tables: tuple[str, ...] = (),
+    figures: tuple[str, ...] = (),
+) -> Experiment:
+    command = f"asr reproduce {name} corpus={PAPERS[name]} {overrides}"
+    return Experiment(command, cache, tables, figures)
 
 
 def _whole(name: str, tables: tuple[str, ...], n_figures: int = 0) -> Experiment:
