@@ -7,8 +7,9 @@ BIN := $(VENV)/bin
 run: $(VENV)/.installed
 	$(BIN)/asr run $(ARGS)
 
+# A second process (ARGS='-n 2') ends sooner, but repeats every import and compilation.
 test: $(VENV)/.installed-test
-	$(BIN)/pytest -n 2 --dist worksteal -m 'not whole' $(ARGS)
+	$(BIN)/pytest -m 'not whole' $(ARGS)
 
 test-all: $(VENV)/.installed-test
 	$(BIN)/pytest -n 2 --dist worksteal $(ARGS)
