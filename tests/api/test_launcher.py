@@ -75,6 +75,7 @@ def cluster(monkeypatch):
     return made
 
 
+@pytest.mark.whole
 def test_every_step_is_sent_and_only_experts_ask_for_a_gpu(asr, cluster, tmp_path):
     gpus = "device=cuda", "hydra.launcher.gres=gpu:a100:1", "hydra.launcher.partition=cards"
     two = "streams.experts=[raw,d]", "launch.max_jobs=2", "+launch.cpu_jobs.partition=cores"
@@ -89,6 +90,7 @@ def test_every_step_is_sent_and_only_experts_ask_for_a_gpu(asr, cluster, tmp_pat
     assert "trained on Pretend card" in results(tmp_path / "run")["hardware"]
 
 
+@pytest.mark.whole
 def test_a_cancelled_job_is_sent_again_but_not_for_ever(asr, cluster):
     cluster.to_cancel = ["features", *["expert"] * 3]
     refused = asr(*RUN, "device=cuda", status=2).err
