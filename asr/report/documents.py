@@ -154,12 +154,12 @@ def comma_separated(results: Results) -> str:
 
 
 def grid_csv(grid: TextTable) -> str:
-    """One table as it is shown."""
+    """One table as it is shown, without the paper's figures."""
     buffer = io.StringIO()
+    writer = csv.writer(buffer, lineterminator="\n")
     body = ([f"{cell.text} {cell.interval}".strip() for cell in row] for row in grid.rows)
     for line in [grid.header, *body]:
-        shown = (text if _NUMBER.fullmatch(text) else _inert(text) for text in line)
-        csv.writer(buffer, lineterminator="\n").writerow(shown)
+        writer.writerow(text if _NUMBER.fullmatch(text) else _inert(text) for text in line)
     return buffer.getvalue()
 
 

@@ -13,7 +13,7 @@ from asr.scoring import Results, Row
 from asr.scoring.blocks import Blocks
 from asr.scoring.contrasts import Contrast, compare_rates
 from asr.scoring.results import Listing
-from asr.scoring.significance import holm
+from asr.scoring.significance import SIGNIFICANCE, holm
 
 _HEADER = ["setting", "condition", "difference", "p", "Holm's p", "95% interval", "runs"]
 
@@ -66,8 +66,8 @@ def add_paired_tests(joint: Results, settings: Mapping[str, Results], out: Path)
         )
     if any(map(_interval_is_bolder, tests)):
         joint.notes.append(
-            "An interval excludes zero although its p is over 0.05, which happens with few "
-            "errors or speakers. Go by p."
+            f"An interval excludes zero although its p is over {SIGNIFICANCE}, which happens with "
+            "few errors or speakers. Go by p."
         )
     joint.notes = list(dict.fromkeys(joint.notes))
     if tests:
@@ -106,7 +106,7 @@ def _is_provisional(test: _Test) -> bool:
 
 def _interval_is_bolder(test: _Test) -> bool:
     low, high = test.contrast.difference.interval
-    return test.contrast.p > 0.05 and not low <= 0 <= high
+    return test.contrast.p > SIGNIFICANCE and not low <= 0 <= high
 
 
 def _line(test: _Test, adjusted_p: float) -> list[str | int | float]:
