@@ -14,8 +14,9 @@ from asr.cache.entry import CHECKPOINT, Entry
 from asr.cache.step import Step
 from asr.cache.store import Store
 from asr.errors import some
+from asr.notes import log_quietly
 from asr.parallel import run_all
-from asr.progress import FIRST_LINE_S, shows_bars
+from asr.progress import FIRST_LINE_S
 
 log = logging.getLogger(__name__)
 
@@ -68,8 +69,8 @@ class Cache(Store):
     def build_here(self, groups: Sequence[Group]) -> None:
         """Steps that another process is building are left until the rest are done."""
         jobs = [partial(self._build_unlocked, group) for group in groups]
-        kinds = ", ".join(dict.fromkeys(group[0].kind for group in groups))
-        left = run_all(jobs, f"{len(jobs)} steps ({kinds})") if len(jobs) > 1 else [jobs[0]()]
+        doing = ", ".join(dict.fromkeys(group[0].activity or group[0].kind for group in groups))
+        left = run_all(jobs, f"{doing} ({len(jobs)} parts)") if len(jobs) > 1 else [jobs[0]()]
         for step in (step for group in left for step in group):
             if not self.has(step):
                 log.info("waiting for %s, which another process is building", step.key)
@@ -148,8 +149,8 @@ class Cache(Store):
             if folders:
                 type(steps[0]).build_together(folders, self)
         took_s = monotonic() - started_s
-        if took_s > FIRST_LINE_S and not shows_bars():
-            log.info("built %s in %.0f s", some([step.key for step in folders], 2), took_s)
+        if took_s > FIRST_LINE_S:
+            log_quietly(f"built {some([step.key for step in folders], 2)} in {took_s:.0f} s")
 
 
 def _sharing_work(steps: Sequence[Step[Any]]) -> list[Group]:

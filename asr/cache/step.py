@@ -38,6 +38,7 @@ class Step(Keyed, Generic[T_co]):
     """
 
     kind: ClassVar[str]  # the cache's folder for these steps
+    activity: ClassVar[str] = ""  # what a line of progress calls them, if not by their kind
 
     @abstractmethod
     def build(self, folder: Path, cache: StepResults) -> None:

@@ -16,7 +16,7 @@ from asr.frontend import Condition, Fbank
 from asr.frontend.frames import frame_centres_s
 from asr.recognizer import Heard, Recognizer
 from asr.scoring import score
-from asr.scoring.exhibits import Example, Exhibits, Figure, Image, Panel, Series
+from asr.scoring.exhibits import TRAINING, Example, Exhibits, Figure, Image, Panel, Series
 from asr.steps.decoding import Decode
 from asr.steps.texts import Folding, Texts
 
@@ -38,7 +38,7 @@ def training_curves(system: System, experts: Sequence[str]) -> Figure:
         Panel("", "epoch", "training loss (nats)", losses),
         Panel("", "epoch", "dev frame accuracy (%)", accuracies),
     ]
-    return Figure("training", "Training curves", panels, columns=2)
+    return Figure(TRAINING, "Training curves", panels, columns=2)
 
 
 def spectrogram(audio: Audio) -> Image:

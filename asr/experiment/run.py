@@ -16,6 +16,7 @@ from asr.experiment.units import with_chosen_units
 from asr.experiment.workspace import Workspace
 from asr.frontend import Condition
 from asr.language.arpa_writing import arpa_text
+from asr.report.labels import corpus_in_words
 from asr.scoring import score
 from asr.scoring.results import Metric
 from asr.steps.decoding import Decode
@@ -55,16 +56,22 @@ def run(workspace: Workspace, config: Config) -> Outcome:
     outcome.exhibits = worst_utterances(first, first.primary)
     outcome.exhibits.figures.append(training_curves(first, list(first.training.subsets)))
     speech = first.data.speech["train"]
-    minutes = speech.duration_s(speech.utterances) / 60
     outcome.recognizer = replace(
         first.recognizer(),
         bandwidth_hz=first.data.bandwidth_hz(first.training.condition),
-        notes=(f"Trained on {minutes:,.0f} minutes of speech (corpus: {outcome.results.corpus}).",),
+        notes=(trained_on(speech.duration_s(speech.utterances), outcome.results.corpus),),
         letter_to_sound=first.training.words.letter_to_sound,
         guessed=frozenset(first.language.guessed),
         case=config.case,
     )
     return outcome
+
+
+def trained_on(duration_s: float, corpus_name: str) -> str:
+    seconds = round(duration_s)
+    amount = counted(seconds, "second") if seconds < 90 else counted(round(seconds / 60), "minute")
+    corpus = corpus_in_words(corpus_name)
+    return f"Trained on {amount} of speech{corpus and f' from the {corpus}'}."
 
 
 def _list_suspects(replicate: Replicate, outcome: Outcome) -> None:

@@ -154,11 +154,15 @@ def comma_separated(results: Results) -> str:
 
 
 def grid_csv(grid: TextTable) -> str:
-    """One table as it is shown, without the paper's figures."""
+    """One table as it is shown. The paper's figures follow in columns of their own."""
     buffer = io.StringIO()
     writer = csv.writer(buffer, lineterminator="\n")
-    body = ([f"{cell.text} {cell.interval}".strip() for cell in row] for row in grid.rows)
-    for line in [grid.header, *body]:
+    printed = [k for k in range(len(grid.header)) if any(row[k].paper for row in grid.rows)]
+    lines = [[*grid.header, *(f"{grid.header[k]} (paper)" for k in printed)]]
+    for row in grid.rows:
+        ours = (f"{cell.text} {cell.interval}".strip() for cell in row)
+        lines.append([*ours, *(row[k].paper for k in printed)])
+    for line in lines:
         writer.writerow(text if _NUMBER.fullmatch(text) else _inert(text) for text in line)
     return buffer.getvalue()
 

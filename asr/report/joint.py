@@ -8,6 +8,7 @@ from pathlib import Path
 
 from asr.errors import AsrError
 from asr.files import common_folder, read_json
+from asr.report.joint_exhibits import joint_exhibits
 from asr.report.paired import add_paired_tests
 from asr.report.write import write_reports
 from asr.scoring import Results
@@ -68,11 +69,8 @@ def write_joint(
         joint.case = chosen.results.case
         settings = {label: run.results for run, label in reversed(list(zip(runs, labels)))}
         add_paired_tests(joint, settings, out)
-        exhibits = Exhibits.load(chosen.folder / "exhibits.json")
-        exhibits.examples_of = f"{joint.primary}: {exhibits.examples_of}"
-        exhibits.figures = [
-            replace(f, title=f"{joint.primary}: {f.title}") for f in exhibits.figures
-        ]
+        folder_of = {label: runs[labels.index(label)].folder for label in labels}
+        exhibits = joint_exhibits(folder_of, joint.primary)
     exhibits.save(out / "exhibits.json")
     joint.save(out / "results.json")
     write_reports(out)

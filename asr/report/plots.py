@@ -14,6 +14,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure as Canvas
 
 from asr.report.forest import draw_forest, height_inches
+from asr.report.labels import corpus_in_words
 from asr.scoring.exhibits import Figure, Image, Panel, Series
 
 logging.getLogger("fontTools").setLevel(logging.WARNING)  # it tells of each font that a PDF embeds
@@ -35,18 +36,20 @@ class _Sheet(NamedTuple):
         return int(118 * self.width / self.font_points / columns)
 
 
+MOST_LINES = 10  # there are no more colours
 _SCREEN = _Sheet(9, 3.0, 1.9, 9)
 _COLUMN = _Sheet(3.3, 1.75, 1.15, 7)
 _SHARE_OF_AXES = 0.7  # of a panel's width, beside its labels and its colour bar
 _LINE_HEIGHT = 0.15  # as a share of an image's height
 _DASHES = ("--", ":", "-.")  # so that levels can be told apart in grey
+_STAGGER = 0.04  # between the error bars of lines that share a place
 _MARKERS = "os^vDPX<>*"  # one for each colour, for the same reason
 
 
 def png(figure: Figure, corpus: str) -> bytes:
     title = figure.title
-    if title and figure.shows_corpus:
-        title += f" ({corpus} corpus)"
+    if title and figure.shows_corpus and (named := corpus_in_words(corpus)):
+        title += f" ({named})"
     with _styled(_SCREEN):
         canvas = _drawn(figure, _SCREEN, textwrap.fill(title, _SCREEN.chars() - 15))
         return _saved(canvas, "png", 90, {"Software": None})
@@ -119,7 +122,7 @@ def _on_the_same_scale(figure: Figure, number: int, canvas: Canvas) -> dict[str,
 def _colours(figure: Figure) -> dict[str, str]:
     """A label has one colour in every panel. Series with no label take the first."""
     labels = dict.fromkeys(s.label for panel in figure.panels for s in panel.series if s.label)
-    return {"": "C0"} | {label: f"C{number % 10}" for number, label in enumerate(labels)}
+    return {"": "C0"} | {label: f"C{number % MOST_LINES}" for number, label in enumerate(labels)}
 
 
 def _names(panel: Panel) -> list[str]:
@@ -204,8 +207,12 @@ def _draw_series(
         axes.stairs(y, x, fill=True, **style)
     else:
         marker = _MARKERS[int(colour.removeprefix("C"))] if series.style == "line" else None
+        is_by_name = any(isinstance(place, str) for place in series.x)
+        if series.low and is_by_name:
+            x = x + _STAGGER * (number - (count - 1) / 2)
+            axes.vlines(x, series.low, series.high, colour, linewidth=0.8)
         axes.plot(x, y, marker=marker, **style)
-        if series.low:
+        if series.low and not is_by_name:
             axes.fill_between(x, series.low, series.high, color=colour, alpha=0.15, lw=0)
 
 

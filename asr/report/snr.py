@@ -6,11 +6,12 @@ from collections.abc import Iterator, Sequence
 from statistics import mean
 
 from asr.report.labels import in_words, noise_in_words
+from asr.report.plots import MOST_LINES
 from asr.report.tables import METRIC_NAMES
 from asr.scoring import Results, Row
+from asr.scoring.estimate import over_seeds
 from asr.scoring.exhibits import Figure, Panel, Series
 
-_MOST_LINES = 10
 _NOISY = re.compile(r"(?:(?P<channel>.+)\+)?(?P<noise>[^+]+)@(?P<snr>-?[\d.]+)")
 
 
@@ -21,14 +22,14 @@ def against_snr(results: Results) -> Iterator[Figure]:
     for row in results.rows:
         by_set_up[set_up_of.get(row.table, "")].append(row)
     noisy = dict.fromkeys(row.system for row in results.rows if _NOISY.fullmatch(row.condition))
-    shown = list(noisy)[-_MOST_LINES:]
+    shown = list(noisy)[-MOST_LINES:]
     panels = [
         panel
         for set_up, rows in by_set_up.items()
         for panel in _panels([row for row in rows if row.system in shown], set_up)
     ]
     if panels:
-        yield Figure("snr", "Scores against SNR", panels, min(len(panels), 2))
+        yield Figure("snr", "Scores against SNR, with 95% intervals", panels, min(len(panels), 2))
 
 
 def _panels(rows: Sequence[Row], set_up: str) -> Iterator[Panel]:
@@ -51,9 +52,17 @@ def _panels(rows: Sequence[Row], set_up: str) -> Iterator[Panel]:
 def _series(system: str, noisy: Sequence[Row], quiet: Sequence[Row]) -> Series:
     points = defaultdict(list)
     for row in sorted(noisy, key=lambda row: float(row.condition.rpartition("@")[2])):
-        points[row.condition.rpartition("@")[2]].append(row.value)
+        points[row.condition.rpartition("@")[2]].append(row)
     own = [row for row in quiet if row.system == system]
     tables = {row.table for row in noisy}
     for row in [row for row in own if row.table in tables] or own:
-        points["no noise"].append(row.value)
-    return Series(system, list(points), list(map(mean, points.values())))
+        points["no noise"].append(row)
+    means, lows, highs = map(list, zip(*map(_mean_and_interval, points.values())))
+    return Series(system, list(points), means, low=lows, high=highs)
+
+
+def _mean_and_interval(rows: Sequence[Row]) -> tuple[float, float, float]:
+    seeded = {row.seed: row for row in rows}.values()  # two tables may show the same score
+    values = [row.value for row in seeded]
+    low, high = over_seeds(values, [row.ci95 for row in seeded], rows[0].metric == "accuracy")
+    return mean(values), low, high

@@ -10,7 +10,7 @@ from statistics import mean, stdev, variance
 
 from asr.errors import some
 from asr.report import verdicts
-from asr.report.labels import headings
+from asr.report.labels import corpus_in_words, headings
 from asr.scoring import Results, Row, Score, score
 from asr.scoring.errors import Pair
 from asr.scoring.estimate import over_seeds
@@ -59,7 +59,7 @@ class TextTable:
 
 
 def heading(results: Results) -> str:
-    return f"{results.title or 'Results'}: {results.corpus} corpus"
+    return ": ".join(filter(None, [results.title or "Results", corpus_in_words(results.corpus)]))
 
 
 def grids(results: Results) -> list[TextTable]:

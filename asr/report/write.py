@@ -44,11 +44,19 @@ def tables_html(results: Results) -> str:
 
 
 def _write_each_table(results: Results, folder: Path) -> None:
-    remove(folder)
+    _remove_earlier_tables(folder)
     for number, grid in enumerate([*grids(results), *claims_grid(results)], 1):
         name = "-".join([str(number), *re.findall("[a-z0-9]+", grid.title.lower())[:_NAME_WORDS]])
         write_file(folder / f"{name}.tex", latex_tabular(grid))
         write_file(folder / f"{name}.csv", grid_csv(grid))
+
+
+def _remove_earlier_tables(folder: Path) -> None:
+    """They are numbered pairs of files. Whatever else is there is the user's."""
+    for tex in folder.glob("*.tex"):
+        if re.fullmatch(r"\d+(-[a-z0-9]+)*", tex.stem) and tex.with_suffix(".csv").exists():
+            remove(tex.with_suffix(".csv"))
+            remove(tex)
 
 
 def write_reports(folder: Path) -> None:

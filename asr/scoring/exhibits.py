@@ -9,6 +9,8 @@ from pydantic import TypeAdapter
 from asr.errors import AsrError
 from asr.files import write_file
 
+TRAINING = "training"  # the name of the figure of training curves
+
 
 @dataclass(frozen=True)
 class Series:

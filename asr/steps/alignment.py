@@ -76,6 +76,7 @@ class Align(Step[Alignments]):
     """The step that aligns a split. A subclass says what aligns an utterance."""
 
     kind = "alignment"
+    activity = "aligning"
 
     features: ExtractFeatures
 

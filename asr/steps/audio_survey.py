@@ -59,6 +59,7 @@ class SurveyAudio(JsonStep[dict[str, list[str]]]):
     """The ids that have each kind of finding. It holds no paths, as its key has none."""
 
     kind = "audio_survey"
+    activity = "checking the audio"
 
     speech: Speech
 

@@ -47,6 +47,7 @@ class TrainExpert(Step[Trained]):
     """The step that trains one expert on labelled frames, afresh or from a `start`."""
 
     kind = "expert"
+    activity = "training"
 
     name: str
     train: LabelFrames

@@ -46,6 +46,7 @@ class ExtractFeatures(Step[Features]):
     """One split through one front end: each utterance, and its augmented copies."""
 
     kind = "features"
+    activity = "computing features"
 
     speech: Speech
     front_end: FrontEnd

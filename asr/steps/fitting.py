@@ -26,6 +26,7 @@ class FitStage(JsonStep[Any]):
     """The step that fits one stage."""
 
     kind = "stage"
+    activity = "fitting the front end"
 
     stage: Fittable
     before: FrontEnd

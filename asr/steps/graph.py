@@ -18,6 +18,7 @@ class BuildGraph(Step[Graph]):
     """The step that builds a search graph."""
 
     kind = "graph"
+    activity = "building the search graph"
 
     hmm: Hmm
     dictionary: Dictionary

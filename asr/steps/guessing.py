@@ -22,6 +22,7 @@ class LearnLetterToSound(Step[LetterToSound | None]):
     """
 
     kind = "spelling"
+    activity = "learning to pronounce"
 
     dictionary: Dictionary
 
@@ -42,6 +43,7 @@ class GuessPronunciations(JsonStep[Lexicon]):
     """The step that pronounces the words that a lexicon lacks."""
 
     kind = "guesses"
+    activity = "guessing pronunciations"
 
     model: LearnLetterToSound
     unknown: WordList

@@ -59,6 +59,7 @@ class LabelFrames(Step[Labels]):
     """The step that gives each frame of a split its state's output."""
 
     kind = "labels"
+    activity = "labelling frames"
 
     features: ExtractFeatures
     alignments: Align

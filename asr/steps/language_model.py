@@ -42,6 +42,7 @@ class CompileLm(Step[LanguageModel]):
     """
 
     kind = "lm"
+    activity = "preparing the language model"
 
     vocabulary: WordList
 

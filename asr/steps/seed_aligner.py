@@ -86,6 +86,7 @@ class TrainAligner(Step[SeedModel]):
     """
 
     kind = "aligner"
+    activity = "training the aligner"
 
     features: ExtractFeatures
     dictionary: Dictionary

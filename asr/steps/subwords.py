@@ -13,6 +13,7 @@ class LearnSubwords(Step[Segmenter]):
     """The step that learns to cut words into `n_pieces` pieces."""
 
     kind = "subwords"
+    activity = "learning word pieces"
 
     text: Texts
     n_pieces: int

@@ -25,6 +25,7 @@ class FindSuspects(JsonStep[Suspects]):
     """The step that checks a split's texts against its speech, with the seed aligner."""
 
     kind = "suspects"
+    activity = "checking the texts"
 
     features: ExtractFeatures
     dictionary: Dictionary

@@ -23,6 +23,7 @@ class TieStates(JsonStep[Topology]):
     """The step that makes the topology, with decision trees for triphones."""
 
     kind = "topology"
+    activity = "tying states"
 
     phones: tuple[str, ...]
     settings: HmmSettings

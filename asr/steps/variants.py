@@ -21,6 +21,7 @@ class CountVariants(JsonStep[Counts]):
     """The step that counts how often each pronunciation was aligned."""
 
     kind = "variants"
+    activity = "counting pronunciations"
 
     alignments: Align
     phones: tuple[str, ...]

@@ -7,7 +7,9 @@ from dataclasses import dataclass
 
 import pytest
 
-from asr.cache import Cache, JsonStep
+from asr import progress
+from asr.api.process import logging_to_stderr
+from asr.cache import Cache, JsonStep, cache
 from asr.cache.entry import Entry
 
 BUILT = {}
@@ -61,3 +63,19 @@ def test_the_other_steps_are_built_and_let_go_before_a_wait_that_is_told(
                 with Entry(tmp_path / step.key).locked(wait=False) as is_free:
                     assert is_free == BUILT[step.key].is_set() == (step is not steps[locked])
         assert asked.result(20) == [0, 1, 2]
+
+
+def test_the_terminal_names_the_work_and_only_the_log_has_its_keys(
+    tmp_path, monkeypatch, capsys, caplog
+):
+    monkeypatch.setattr(progress, "FIRST_LINE_S", 0)
+    monkeypatch.setattr(cache, "FIRST_LINE_S", 0)
+    monkeypatch.setattr(Number, "activity", "counting")
+    monkeypatch.setattr(logging.getLogger("asr"), "handlers", [])
+    steps = numbers(is_shared=False)
+    with logging_to_stderr():
+        logging.getLogger("asr").addHandler(caplog.handler)
+        Cache(tmp_path).get(steps)
+    shown = capsys.readouterr().err
+    assert "counting (3 parts): 33% done" in shown
+    assert all(step.key in caplog.text and step.key not in shown for step in steps)

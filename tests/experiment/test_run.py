@@ -3,6 +3,7 @@ import pytest
 from helpers import SMALL, results, wired, write, write_kaldi, write_tone
 
 from asr import Recognizer
+from asr.experiment.run import trained_on
 from asr.frontend import Condition, Frames
 from asr.recognizer import Heard
 from asr.recognizer.first_pass import first_pass_labels
@@ -279,3 +280,15 @@ def test_tuning_walks_to_a_broad_minimum_past_a_lucky_point():
 
     assert descend(errors, [5, 9]) == (1, 7)
     assert descend(lambda point: 0, [5, 9]) == (2, 4)
+
+
+@pytest.mark.parametrize(
+    ("duration_s", "corpus", "note"),
+    [
+        (20.2, "folder", "Trained on 20 seconds of speech."),
+        (65, "synthetic", "Trained on 65 seconds of speech from the synthetic corpus."),
+        (1704, "kaldi", "Trained on 28 minutes of speech."),
+    ],
+)
+def test_a_model_says_how_much_speech_it_had(duration_s, corpus, note):
+    assert trained_on(duration_s, corpus) == note

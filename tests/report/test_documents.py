@@ -8,13 +8,14 @@ import pytest
 from helpers import write
 
 from asr.files import safe_name
+from asr.report.documents import grid_csv
 from asr.report.joint import write_joint
 from asr.report.plots import _SCREEN, _drawn
-from asr.report.tables import seeds_cell
+from asr.report.tables import grids, seeds_cell
 from asr.report.terminal import print_results
 from asr.report.write import write_reports
 from asr.scoring import Results, Row
-from asr.scoring.exhibits import Example, Exhibits, Figure, Image, Panel
+from asr.scoring.exhibits import Example, Exhibits, Figure, Image, Panel, Series
 from asr.scoring.results import Judgement
 
 ODD = r"=<script>alert(1)</script>|[/b]&\input{x}$_%#^~é語$"
@@ -107,6 +108,43 @@ def test_each_table_goes_whole_into_a_paper_of_two_columns(odd):
     command = "pdflatex", "-halt-on-error", "paper.tex"
     done = subprocess.run(command, cwd=odd, capture_output=True, stdin=subprocess.DEVNULL)
     assert done.returncode == 0, done.stdout[-1500:]
+
+
+def test_a_new_report_replaces_its_own_tables_and_keeps_the_users_files(odd):
+    tables = odd / "results-tables"
+    own = {path.name for path in tables.iterdir()}
+    users = {"caption.tex", "caption.csv", "2-edited.tex"}
+    for name in [*users, "9-earlier.tex", "9-earlier.csv"]:
+        write(tables / name, "kept")
+    write_reports(odd)
+    assert {path.name for path in tables.iterdir()} == own | users
+
+
+def test_a_tables_csv_has_the_papers_figures_in_columns_of_their_own(tmp_path):
+    rows = [
+        Row("s", "clean", 0, "wer", 50.0, 1, 2, (1, 99), paper=7.1),
+        Row("s", "shift:2", 0, "wer", 0.0, 0, 2, (0, 80)),
+    ]
+    (grid,) = grids(Results("c", "s", rows))
+    assert list(csv.reader(grid_csv(grid).splitlines())) == [
+        ["system", "clean", "shift:2", "clean (paper)"],
+        ["s", "50.0 [1.0, 99.0]", "0.0 [0.0, 80.0]", "7.1"],
+    ]
+
+
+def test_a_joint_report_draws_the_training_of_every_setting(tmp_path):
+    losses = {"a": {"raw": 3.0}, "b": {"d": 5.0, "raw-d": 4.0}}
+    for name, by_expert in losses.items():
+        write(tmp_path / name / "ref.txt", "u yes\n")
+        row = Row("s", "clean", 0, "wer", 0, 0, 1, (0, 50), "ref.txt", "ref.txt")
+        Results("c", "s", [row]).save(tmp_path / name / "results.json")
+        curves = [Series(expert, [1.0], [loss]) for expert, loss in by_expert.items()]
+        training = Figure("training", "Training curves", [Panel("", "epoch", "loss", curves)])
+        Exhibits([training]).save(tmp_path / name / "exhibits.json")
+    write_joint([tmp_path / "a", tmp_path / "b"], tmp_path / "joint", baseline="b")
+    (figure,) = Exhibits.load(tmp_path / "joint/exhibits.json").figures
+    lines = {series.label: series.y for series in figure.panels[0].series}
+    assert (figure.title, lines) == ("Training curves", {"a": [3.0], "b (raw-d)": [4.0]})
 
 
 def test_a_joint_report_says_when_an_interval_is_bolder_than_its_p(tmp_path):

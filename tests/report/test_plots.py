@@ -1,12 +1,15 @@
 import re
 from dataclasses import replace
 
+import pytest
 from matplotlib.figure import Figure as Canvas
 
 from asr.report.labels import headings
 from asr.report.plots import pdf, png
 from asr.report.snr import against_snr
+from asr.report.tables import heading
 from asr.scoring import Results, Row
+from asr.scoring.exhibits import Figure, Panel
 from asr.scoring.results import TableInfo
 
 
@@ -63,3 +66,30 @@ def test_writing_a_pdf_logs_nothing(caplog):
     (figure,) = against_snr(Results("c", None, [Row("a", "pink@3", 0, "wer", 10, 1, 10, (5, 15))]))
     assert pdf(figure).startswith(b"%PDF")
     assert caplog.records == []
+
+
+def test_a_score_against_snr_has_its_interval_as_an_error_bar(monkeypatch):
+    row = Row("a", "white@0", 0, "wer", 10, 1, 10, (5, 18), table="one")
+    rows = [row, replace(row, table="two"), replace(row, condition="clean", value=2, ci95=(1, 4))]
+    (figure,) = against_snr(Results("c", None, rows))
+    drawn = []
+    monkeypatch.setattr(Canvas, "savefig", lambda canvas, *_, **__: drawn.append(canvas))
+    png(figure, "c")
+    (bars,) = drawn[0].axes[0].collections
+    assert [bar.tolist() for bar in bars.get_segments()] == [[[0, 5], [0, 18]], [[1, 1], [1, 4]]]
+
+
+@pytest.mark.parametrize(
+    ("corpus", "title", "figure_title"),
+    [
+        ("synthetic", "Run: synthetic corpus", "Curves (synthetic corpus)"),
+        ("folder", "Run", "Curves"),
+        ("kaldi", "Run", "Curves"),
+    ],
+)
+def test_titles_name_a_corpus_and_not_a_layout(monkeypatch, corpus, title, figure_title):
+    assert heading(Results(corpus, None, [], title="Run")) == title
+    drawn = []
+    monkeypatch.setattr(Canvas, "savefig", lambda canvas, *_, **__: drawn.append(canvas))
+    png(Figure("x", "Curves", [Panel("", "x", "y")]), corpus)
+    assert drawn[0].get_suptitle() == figure_title
