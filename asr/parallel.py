@@ -110,6 +110,8 @@ def waiting() -> AbstractContextManager[None]:
 
 
 def side_by_side(work: Callable[[T], R], items: Sequence[T]) -> list[R]:
+    if _cores.total == 1:  # a small network's update would spend a twentieth of its time on a map
+        return list(map(work, items))
     return list(_Map(work, items, most_waiting=len(items)).results())
 
 

@@ -4,7 +4,6 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
-from numba import njit
 
 from asr.acoustic.expert import Expert
 from asr.acoustic.perturb import mask_windows
@@ -50,12 +49,14 @@ class WindowBatches(Iterator[tuple[np.ndarray, np.ndarray]]):
     def __next__(self) -> tuple[np.ndarray, np.ndarray]:
         if not len(self._order):
             self._shuffle_next_buffer()
-        chosen, self._order = np.split(self._order, [self._batch_size])
+        chosen = self._order[: self._batch_size]
+        self._order = self._order[self._batch_size :]
         offsets = self._expert.offsets
         if self._stretch:
             factors = 1 + self._rng.uniform(-self._stretch, self._stretch, (len(chosen), 1))
             offsets = np.round(offsets * factors).astype(np.int64)
-        return _gather(self._values, self._centres[chosen, None] + offsets), self._labels[chosen]
+        rows = self._centres[chosen, None] + offsets
+        return self._values.take(rows, axis=0), self._labels[chosen]
 
     def state(self) -> dict[str, Any]:
         return {"queue": self._queue, "buffered": self._buffered, "order": self._order}
@@ -97,15 +98,3 @@ class WindowBatches(Iterator[tuple[np.ndarray, np.ndarray]]):
             self._buffered.append(queue.pop())
         self._centres = np.concatenate(centres)
         self._labels = np.concatenate(labels, dtype=np.int64)
-
-
-@njit(cache=True, nogil=True)
-def _gather(values: np.ndarray, rows: np.ndarray) -> np.ndarray:
-    windows = np.empty((*rows.shape, values.shape[1]), np.float32)
-    for n in range(rows.shape[0]):
-        for k in range(rows.shape[1]):
-            source = values[rows[n, k]]
-            target = windows[n, k]
-            for d in range(len(source)):
-                target[d] = source[d]
-    return windows
