@@ -14,7 +14,7 @@ from asr.language.phone_set import is_arpabet, is_stressed_vowel
 from asr.notes import log_warnings, warning
 from asr.text.encodings import nfc, read_lines
 from asr.text.segments import SILENCE
-from asr.text.words import NON_WORDS, Case, normalize_word
+from asr.text.words import NON_WORDS, Case, is_read_aloud, normalize_word
 
 
 class Pronunciation(NamedTuple):
@@ -118,11 +118,14 @@ def cmu_lexicon() -> Lexicon:
 
 
 def spelled(words: Iterable[str]) -> Lexicon:
-    """Each word as its letters, in any script. Hangul syllables are taken apart."""
+    """Each word as its letters, in any script. Hangul syllables are taken apart.
+
+    A sign that is read aloud, such as % or +, counts as a letter.
+    """
     lexicon = {}
     for word in sorted(set(words)):
         parts = (unicodedata.normalize("NFD", c) if "가" <= c <= "힣" else c for c in word)
-        letters = tuple(c for c in "".join(parts) if unicodedata.category(c)[0] in "LMN")
+        letters = tuple(c for c in "".join(parts) if is_read_aloud(c))
         lexicon[word] = [Pronunciation(letters or tuple(word))]
     return lexicon
 

@@ -42,7 +42,8 @@ def labels_in(lines: Sequence[str]) -> list[str] | None:
     in_seconds = any("." in match["start"] + match["end"] for match in matches)
     is_precise = in_seconds or max(ends) >= _SHORTEST_HTK_SPAN
     if len(lines) == 1:
-        are_times = is_precise and (starts[0] == 0 or not matches[0]["more"])
+        is_late = in_seconds or starts[0] >= _SHORTEST_HTK_SPAN
+        are_times = is_precise and (starts[0] == 0 or (is_late and not matches[0]["more"]))
     else:
         are_times = is_precise or starts == [0, *ends[:-1]]
     if not are_times:

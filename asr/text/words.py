@@ -66,6 +66,11 @@ def characters(words: Iterable[str]) -> tuple[str, ...]:
     return tuple(unit for word in words for unit in ([word] if is_tag(word) else word))
 
 
+def is_read_aloud(character: str) -> bool:
+    """Whether it is a letter, a mark, a digit or a sign, and not mere punctuation."""
+    return unicodedata.category(character)[0] in "LMNS" or character in READ_ALOUD
+
+
 def is_punctuated(word: str) -> bool:
     return not word.isalnum() and list(_bare_words([word], ())) != [word]
 

@@ -11,7 +11,7 @@ from pathlib import Path, PureWindowsPath
 import numpy as np
 import pytest
 import soundfile
-from helpers import write, write_kaldi, write_tone
+from helpers import SMALL, wired, write, write_kaldi, write_tone
 
 from asr import AsrError
 from asr.acoustic import Hardware, NetworkExpert, Tdnn, initial_expert
@@ -41,6 +41,7 @@ def entries(root):
         ("12 40 elm road", "12 40 elm road"),
         ("1.5 2.5 litres each", "1.5 2.5 litres each"),
         ("0 900000 sil\n900000 4000000 7 -812.5\n4000000 5000000 up", "7 up"),
+        ("5 250000 dollars", "5 250000 dollars"),
         ("0 5000000 yes", "yes"),
         ("0 1 go\n1 2 on", "go on"),
         ("0.10\t0.30\tgood day\n0.35\t0.50\t2 you", "good day 2 you"),
@@ -50,6 +51,15 @@ def test_a_lab_file_loses_only_numbers_that_are_times(label, words, tmp_path):
     write_tone(tmp_path / "a.wav")
     write(tmp_path / "a.lab", label)
     assert entries(tmp_path)[0].words == tuple(words.split())
+
+
+def test_numbers_that_may_be_words_or_times_are_not_dropped_in_silence(tmp_path):
+    write_tone(tmp_path / "a.wav")
+    write(tmp_path / "a.lab", "0.1 0.3 litres")
+    reading = Reading()
+    ((_, utterance),) = Folder(str(tmp_path)).entries(reading)
+    assert utterance.words == ("litres",)
+    assert any("rename those files to .txt" in note for note in reading.notes)
 
 
 @pytest.mark.parametrize(
@@ -155,6 +165,15 @@ def test_a_word_is_not_guessed_from_some_of_its_characters(word, named, recogniz
     with pytest.raises(AsrError, match=rf"{word} \(no word of the lexicon has {named}\)"):
         recognizer.align(audio, f"one {word}")
     assert recognizer.align(audio, "one síx's").words[1].is_guessed
+
+
+def test_training_leaves_out_a_word_that_it_could_guess_only_in_part(speech, tmp_path):
+    first, *others = speech.train
+    train = [replace(first, words=(*first.words, "16th")), *others]
+    root = write_kaldi(tmp_path / "data", replace(speech, train=train))
+    corpus = "corpus=kaldi", f"corpus.root={root}", f"lexicon.path={root}/lexicon.txt"
+    reason = wired(*SMALL, *corpus).training.skipped()[first.id]
+    assert reason == "not in the lexicon: 16th (no word of the lexicon has 1 6)"
 
 
 @dataclass(frozen=True, eq=False)

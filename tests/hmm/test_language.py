@@ -157,3 +157,12 @@ def test_chain_labels_keep_every_phone_and_see_across_words():
     labels = frame_labels(aligned, 0.01 + 0.03 * np.arange(8), tied)
     expected = [0, 1, after_silence, after_silence + 2, 6, after_b, after_b + 2, after_b + 2]
     assert labels.tolist() == expected
+
+
+def test_a_sign_that_is_read_aloud_is_spelled_with_the_letters():
+    assert phones(spelled(["50%", "at&t", "$5", "c++"])) == {
+        "50%": ["5 0 %"],
+        "at&t": ["a t & t"],
+        "$5": ["$ 5"],
+        "c++": ["c + +"],
+    }

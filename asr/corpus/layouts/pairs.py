@@ -16,6 +16,10 @@ from asr.text.segments import Segment
 from asr.text.textgrids import Tier, read_tiers
 from asr.text.transcripts import file_ids, make_id
 
+_READ_AS_TIMES = (
+    "Some .lab files have only two numbers and a word, and the numbers are read as times. If they "
+    "are spoken, rename those files to .txt."
+)
 _NOT_A_SPEAKERS_FOLDER = re.compile(r"(wav|flac|mp3|audio|clip|recording)s?|data|speech", re.I)
 _NOT_A_SPEAKERS_TIER = re.compile(
     r"(text|utterance|sentence|phrase|transcript|transcription|word|)s?|ort|orthography", re.I
@@ -68,6 +72,8 @@ class Pairs:
             return self._intervals(transcript, whole)
         lines = [line for _, line in read_lines(transcript, self._reading.encoding)]
         if transcript.suffix.lower() == ".lab" and (labels := labels_in(lines)) is not None:
+            if len(lines) == 1 and float(lines[0].split()[0]) > 0:
+                self._reading.note(_READ_AS_TIMES)
             lines = labels
         elif any(path.suffix.lower() == ".phn" for path in self._namesakes[_stem(recording)]):
             lines = [re.sub(r"^0\s+\d+\s", "", line) for line in lines]  # TIMIT's sample range
