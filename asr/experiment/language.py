@@ -2,13 +2,15 @@
 
 from collections import Counter
 from collections.abc import Callable, Sequence
+from functools import partial
 from pathlib import Path
 
 from asr.corpus.model import existing
 from asr.errors import AsrError, counted, some
 from asr.experiment.config import LmSettings
-from asr.language import Lexicon, arpa_words
-from asr.language.homophones import commonest_first, ties
+from asr.language import Lexicon, arpa_words, compile_arpa
+from asr.language.arpa import arpa_counts
+from asr.language.homophones import Tie, commonest_first, scores_without_context, ties, winners
 from asr.language.ngram import NEVER_HYPOTHESISED
 from asr.language.subwords import Segmenter, single_letters
 from asr.lazy import lazy
@@ -58,16 +60,29 @@ class Language:
         self.vocabulary = sorted(units)
         if not self.vocabulary:
             raise AsrError("the lexicon shares no word with the language model or the transcripts.")
-        self._ties: list[tuple[str, ...]] = []
-        if self.is_flat and not self._of_phones:
+        self._ties: list[Tie] = []
+        if not (self.is_estimated or self._of_phones):
             self._settle_ties()
 
     def _settle_ties(self) -> None:
-        """In a flat loop the first of two homophones always wins, so put the commoner first."""
+        """Of two homophones with one score the first always wins, so put the commoner first."""
+        scores = self._scores_without_context()
         counts = Counter(word for sentence in self._words.sentences for word in sentence)
-        self._ties = ties(self._words.pronounce(set(self.vocabulary)), counts)
+        ranked = {word: scores[word] for word in commonest_first(scores, counts)}
+        self._ties = ties(ranked, self._words.pronounce(set(scores)) | self._guessed_for_lm)
         if any(list(tied) != sorted(tied) for tied in self._ties):
-            self.vocabulary = commonest_first(set(self.vocabulary), counts)
+            self.vocabulary = commonest_first(self.vocabulary, counts)
+
+    def _scores_without_context(self) -> dict[str, float]:
+        """A file counts only if most of it is unigrams, as a flat loop's file is."""
+        if not self._file:
+            return dict.fromkeys(self.vocabulary, 0.0)
+        path, encoding = self._file.path, self._file.encoding
+        counts = arpa_counts(path, encoding)
+        if 2 * counts.get(1, 0) <= sum(counts.values()):
+            return {}
+        lm = compile_arpa(path, self.vocabulary, encoding, partial(normalize_word, case=self._case))
+        return scores_without_context(lm, self.vocabulary)
 
     @property
     def is_estimated(self) -> bool:
@@ -206,10 +221,10 @@ class Language:
                 f"and {more:,} more of the language model."
             )
         if self._ties:
-            settled = [f"{first} (not {' or '.join(others)})" for first, *others in self._ties]
+            model = "A flat loop" if self.is_flat else "The language model"
             notes.append(
-                "A flat loop cannot tell homophones apart, so it writes the commoner training "
-                f"word: {some(settled)}."
+                f"{model} cannot tell homophones apart, so it writes the commoner training "
+                f"word: {winners(self._ties)}."
             )
         if tags := list(self._words.tags):
             notes.append(f"Noise tags share a garbage model, and are not scored: {some(tags)}.")

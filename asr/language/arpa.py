@@ -59,6 +59,13 @@ def arpa_words(path: Path, encoding: str | None = None) -> list[str]:
     return file.tokens.names
 
 
+def arpa_counts(path: Path, encoding: str | None = None) -> dict[int, int]:
+    """The number of n-grams of each order, as the header gives them."""
+    file = _ArpaFile(path, encoding)
+    next(file.sections(), None)
+    return file.declared
+
+
 def refuse_binary(path: Path) -> None:
     opening = b""
     with suppress(OSError), path.open("rb") as file:  # reading it as text will say why not

@@ -11,6 +11,7 @@ from asr.errors import AsrError, some
 from asr.hmm import Decoder
 from asr.language import LanguageModel, Lexicon, arpa_words, compile_arpa
 from asr.language.arpa import refuse_binary
+from asr.language.homophones import scores_without_context, ties, winners
 from asr.language.kneser_ney import estimate_kneser_ney
 from asr.language.lexicon import spelled
 from asr.language.ngram import NEVER_HYPOTHESISED
@@ -40,7 +41,9 @@ def with_more_words(decoder: Decoder, words: Collection[str]) -> Decoder:
         target=np.insert(lm.target, n_old, np.zeros(len(new), int)),
     )
     vocabulary = [*decoder.vocabulary, *new]
-    return Decoder(decoder.topology, decoder.lexicon, vocabulary, longer, decoder.settings)
+    extended = Decoder(decoder.topology, decoder.lexicon, vocabulary, longer, decoder.settings)
+    _warn_of_ties(extended, set(words))
+    return extended
 
 
 def with_other_lm(parts: Parts, path: Path, encoding: str | None) -> tuple[Decoder, set[str]]:
@@ -67,7 +70,19 @@ def with_other_lm(parts: Parts, path: Path, encoding: str | None) -> tuple[Decod
     else:
         lm = estimate_kneser_ney(sentences, vocabulary, _ORDER)
     guessed = set() if is_spelled else set(made)
-    return Decoder(parts.topology, lexicon, vocabulary, lm, old.settings), guessed
+    decoder = Decoder(parts.topology, lexicon, vocabulary, lm, old.settings)
+    _warn_of_ties(decoder, wanted)
+    return decoder, guessed
+
+
+def _warn_of_ties(decoder: Decoder, among: set[str]) -> None:
+    scores = scores_without_context(decoder.lm, decoder.vocabulary)
+    if tied := [words for words in ties(scores, decoder.lexicon) if among.intersection(words)]:
+        log.warning(
+            "some words sound alike and are equally likely, so only the first is ever written: "
+            "%s. To tell them apart, give --lm a text that uses them.",
+            winners(tied),
+        )
 
 
 def _is_arpa(path: Path, encoding: str | None) -> bool:

@@ -13,13 +13,24 @@ from asr.frontend import Condition
 from asr.recognizer import speaker_groups
 
 
-def test_of_homophones_the_commoner_training_word_wins_and_the_tie_is_told(speech, tmp_path):
+def flat_arpa(path, words):
+    """As CMU's tools write one, with a bigram of the sentence marks alone."""
+    lines = "".join(f"-1.5 {word} -0.1\n" for word in ["<s>", "</s>", *words])
+    counts = f"ngram 1={len(words) + 2}\nngram 2=1"
+    return write(path, f"\\data\\\n{counts}\n\\1-grams:\n{lines}\\2-grams:\n0 </s> <s>\n\\end\\\n")
+
+
+@pytest.mark.parametrize("has_a_file", [False, True], ids=["flat loop", "flat file"])
+def test_of_homophones_the_commoner_training_word_wins_and_the_tie_is_told(
+    has_a_file, speech, tmp_path
+):
     root = write_kaldi(tmp_path / "data", speech)
     common = [word for word in ("one", "two", "six", "eight") if word in speech.lexicon]
     alike = "".join(f"a{word} {' '.join(speech.lexicon[word][0])}\n" for word in common)
     write(root / "lexicon.txt", (root / "lexicon.txt").read_text() + alike)
     corpus = "corpus=kaldi", f"corpus.root={root}", f"lexicon.path={root}/lexicon.txt"
-    system = wired(*SMALL, *corpus)
+    lm = flat_arpa(tmp_path / "flat.arpa", [*speech.lexicon, *(f"a{word}" for word in common)])
+    system = wired(*SMALL, *corpus, *[f"lm.path={lm}"] * has_a_file)
     model = system.recognizer()
     heard = set()
     for u in speech.test:
@@ -31,6 +42,20 @@ def test_of_homophones_the_commoner_training_word_wins_and_the_tie_is_told(speec
     assert not heard & {f"a{word}" for word in common}
     for notes in (system.notes(), check(system.config, system.cache).notes):
         assert any("one (not aone)" in note for note in notes)
+
+
+@pytest.mark.parametrize(
+    ("lm", "told"),
+    [(None, "one (not won)"), ("flat.arpa", "one (not won)"), ("text.txt", None)],
+)
+def test_a_tie_among_a_saved_models_new_words_is_told(
+    lm, told, recognizer, speech, tmp_path, caplog
+):
+    lexicon = write(tmp_path / "more.txt", f"won {' '.join(speech.lexicon['one'][0])}\n")
+    flat_arpa(tmp_path / "flat.arpa", ["one", "two", "won"])
+    write(tmp_path / "text.txt", "one two\ntwo won\n")
+    recognizer.with_language(lm and tmp_path / lm, lexicon, lm_weight=1)
+    assert told in caplog.text if told else "alike" not in caplog.text
 
 
 def test_a_saved_model_groups_a_speakers_files_as_the_run_does(speech, monkeypatch):
