@@ -19,6 +19,7 @@ def model_parser(command: str, description: str) -> ArgumentParser:
     parser.add_argument("--trust", action="store_true", help="import the model's own classes")
     parser.add_argument("--device", default="cpu")
     parser.add_argument("--precision", choices=("auto", "fp32", "bf16", "int8"), default="auto")
+    parser.add_argument("--encoder", help="a folder with a copy of the model's pretrained encoder")
     return parser
 
 
@@ -28,7 +29,11 @@ def load_model(args: Namespace) -> "Recognizer":
     if args.trust:
         allow_local_modules()
     recognizer = Recognizer.load(
-        args.model, trust=args.trust, device=args.device, precision=args.precision
+        args.model,
+        trust=args.trust,
+        device=args.device,
+        precision=args.precision,
+        encoder=args.encoder,
     )
     for note in recognizer.notes:
         log.info(note)

@@ -241,7 +241,7 @@ class System:
         elif self.config.evaluate_on == "dev":
             notes.append("These figures are on held-out training speakers, not on the test set.")
         if isinstance(features := self.config.features, Pretrained):
-            text = f"The features come from {features.model}, which was trained on other speech."
+            text = f"The features come from {features.model}, which is a pretrained encoder."
             notes.append(Note(text, "method"))
         if self.config.adapt:
             which = "Every system" if self.config.recipe else self.primary

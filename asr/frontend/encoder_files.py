@@ -8,6 +8,7 @@ from asr.errors import AsrError
 
 _SETTINGS = "config.json", "preprocessor_config.json"
 _WEIGHTS = "model*.safetensors"
+_NAME_A_FOLDER = "features.model=FOLDER to a run, or --encoder FOLDER with a saved model"
 
 
 def import_transformers() -> ModuleType:
@@ -29,8 +30,9 @@ def encoder_files(model: str) -> list[Path]:
         raise AsrError(f"features.model={model} has no {missing[0]}. Is it a speech encoder?")
     if not weights:
         raise AsrError(
-            f"features.model={model} has no model.safetensors. If you trust it, load it with "
-            "transformers, call save_pretrained(FOLDER), and give that folder."
+            f"features.model={model} has no model.safetensors. If you trust it, load it and its "
+            "feature extractor with transformers, call save_pretrained(FOLDER) on both, and give "
+            "that folder."
         )
     return [*(folder / name for name in _SETTINGS), *weights]
 
@@ -40,7 +42,7 @@ def encoder_folder(model: str) -> Path:
     if folder.is_dir():
         return folder
     if model.count("/") > 1 or model.startswith(("/", ".", "~")):
-        raise AsrError(f"features.model={model}: there is no such folder.")
+        raise AsrError(f"features.model={model}: there is no such folder. Give {_NAME_A_FOLDER}.")
     return _from_the_hub(model)
 
 
@@ -64,5 +66,5 @@ def _from_the_hub(name: str) -> Path:
     raise AsrError(
         f"features.model={name} is no folder, and could not be downloaded ({cause}). Check the "
         f"name. With no network here, run `hf download {name} --local-dir FOLDER` elsewhere, "
-        "copy the folder, and set features.model=FOLDER."
+        f"copy the folder, and give {_NAME_A_FOLDER}."
     )

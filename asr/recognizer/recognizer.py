@@ -55,14 +55,17 @@ class Recognizer(Scorer):
         trust: bool = False,
         device: str = "cpu",
         precision: str = "auto",
+        encoder: str | os.PathLike[str] | None = None,
     ) -> "Recognizer":
         """Open a model folder, or the run folder that holds it.
 
         A model that names classes from outside this package opens only with `trust`, because they
         are imported. `auto` precision is that of training, or fp32 on a device without bf16.
-        `int8` makes MLPs about twice as fast on an x86 processor.
+        `int8` makes MLPs about twice as fast on an x86 processor. `encoder` is a folder with a copy
+        of the model's pretrained encoder.
         """
-        return cls(**vars(load_parts(Path(path), trust, device, precision)))
+        folder = None if encoder is None else os.fspath(encoder)
+        return cls(**vars(load_parts(Path(path), trust, device, precision, folder)))
 
     def save(self, path: str | os.PathLike[str]) -> None:
         save_parts(self, Path(path))

@@ -2,6 +2,8 @@
 
 Format 1 has the vocabulary and lexicon in model.json. Format 2 has them among the arrays, where a
 large lexicon need not be parsed until it is used, with the graph and the letter-to-sound model.
+Format 3 has the same layout. It may also hold word pieces, mixtures and checksums of other files,
+which a reader of format 2 would misread or pass over.
 """
 
 import dataclasses
@@ -31,13 +33,14 @@ from asr.frontend import FrontEnd
 from asr.frontend.pretrained import Runtime
 from asr.hmm import Decoder, Graph, SearchSettings, Topology
 from asr.language import LanguageModel, LetterToSound, Lexicon, Pronunciation
+from asr.recognizer.encoder_place import with_absolute_folder, with_encoder
 from asr.recognizer.parts import Parts
 from asr.settings import Natural, build, classes_in, describe, locate, parts_in
 from asr.text.words import Case
 
 log = logging.getLogger(__name__)
 
-FORMAT = 2
+FORMAT = 3
 _OWN = {
     f"{package.__name__}.{name}": getattr(package, name)
     for package in (asr.frontend, asr.acoustic, asr.hmm)
@@ -76,7 +79,7 @@ def save_parts(parts: Parts, folder: Path) -> None:
         notes=parts.notes,
         weights_sha256=hashlib.sha256(weights).hexdigest(),
         precision=parts.hardware.precision,
-        front_end=parts.front_end,
+        front_end=with_absolute_folder(parts.front_end),
         bandwidth_hz=parts.bandwidth_hz,
         experts=tuple(parts.experts),
         combination=parts.combination,
@@ -151,7 +154,9 @@ def _as_bytes(value: Any) -> np.ndarray:
     return np.frombuffer(json.dumps(value, separators=(",", ":")).encode(), np.uint8)
 
 
-def load_parts(folder: Path, trust: bool, device: str, precision: str) -> Parts:
+def load_parts(
+    folder: Path, trust: bool, device: str, precision: str, encoder: str | None = None
+) -> Parts:
     if (folder / "model" / "model.json").exists():
         folder = folder / "model"
     if not (folder / "model.json").is_file():
@@ -160,6 +165,8 @@ def load_parts(folder: Path, trust: bool, device: str, precision: str) -> Parts:
         raise AsrError(f"precision={precision} is not valid. Valid: auto, fp32, bf16, int8")
     try:
         stored, arrays = _read(folder, trust)
+        if encoder:
+            stored = dataclasses.replace(stored, front_end=with_encoder(stored.front_end, encoder))
         is_int8 = precision == "int8"
         if is_int8 or (precision == "auto" and stored.precision == "fp32"):
             precision = "fp32"
@@ -174,7 +181,7 @@ def load_parts(folder: Path, trust: bool, device: str, precision: str) -> Parts:
 
 
 def _read(folder: Path, trust: bool) -> tuple[_Stored, _Arrays]:
-    """As format 2, whichever the folder has."""
+    """As the newest format, whichever the folder has."""
     description = read_json(folder / "model.json")
     if description["format"] > FORMAT:
         raise AsrError(

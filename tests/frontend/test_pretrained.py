@@ -150,6 +150,29 @@ def test_layers_and_plp_are_combined_and_encoded_once(models, tmp_path, speech, 
         Recognizer.load(tmp_path / "model")
 
 
+def test_a_saved_model_finds_its_encoder_from_elsewhere_or_is_told_where(
+    models, asr, tiny_run, speech, tmp_path, monkeypatch
+):
+    monkeypatch.chdir(tmp_path)
+    shutil.copytree(models["whisper"], "mine")
+    encoder = "features=pretrained", "features.model=mine", "features.layers=[1]", "streams=single"
+    trained = wired("experiment=tiny", "corpus.size=30", *encoder, *QUICK).recognizer()
+    trained.save("model")
+    audio = speech.test[0].audio.location
+    said = trained.transcribe(audio).text
+    with monkeypatch.context() as elsewhere:
+        elsewhere.chdir("model")
+        assert Recognizer.load(".").transcribe(audio).text == said
+
+    shutil.move("mine", "moved")
+    assert "--encoder FOLDER" in asr("transcribe", "model", audio, status=2).err
+    assert asr("transcribe", "model", audio, "--encoder", "moved").out == f"{audio}\t{said}\n"
+    with pytest.raises(AsrError, match="not the one that the model was trained with"):
+        Recognizer.load("model", encoder=models["wav2vec"])
+    with pytest.raises(AsrError, match="has no pretrained encoder"):
+        Recognizer.load(tiny_run, encoder="moved")
+
+
 def test_each_mistake_has_its_remedy(models, tmp_path, monkeypatch):
     with pytest.raises(AsrError, match=r"no layer 4\. Use 0 to 3"):
         Pretrained(models["whisper"], (4,))(babble(1))

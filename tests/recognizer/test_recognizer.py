@@ -9,6 +9,7 @@ import soundfile
 from helpers import FIXTURES, write
 
 from asr import AsrError, Recognizer
+from asr.acoustic import Gmm
 from asr.scoring import Results, score
 from asr.text.transcripts import read_transcripts
 
@@ -140,6 +141,15 @@ def test_format_2_still_opens(speech):
     assert word.is_guessed
 
 
+def test_format_3_opens_with_its_mixtures_and_word_pieces(speech):
+    model = Recognizer.load(FIXTURES / "format3/model")
+    assert any(piece.startswith("‿") for piece in model.decoder.vocabulary)
+    assert all(isinstance(expert.network, Gmm) for expert in model.experts.values())
+    expected = read_transcripts(FIXTURES / "format3/hyp.txt")
+    assert {u.id: tuple(model.transcribe(u.audio).text.split()) for u in speech.test} == expected
+    assert score({u.id: u.words for u in speech.test}, expected).rate < 50
+
+
 @pytest.fixture
 def edited(tmp_path):
     def edit(change):
@@ -153,8 +163,8 @@ def edited(tmp_path):
 
 
 def test_a_newer_format_is_refused_by_name(edited, tmp_path):
-    with pytest.raises(AsrError, match="model format 3 is newer"):
-        Recognizer.load(edited(lambda description: description.update(format=3)))
+    with pytest.raises(AsrError, match="model format 4 is newer"):
+        Recognizer.load(edited(lambda description: description.update(format=4)))
     with pytest.raises(AsrError, match="results format 7 is newer"):
         Results.load(write(tmp_path / "results.json", '{"format": 7}'))
 
