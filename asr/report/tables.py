@@ -10,7 +10,7 @@ from statistics import mean, stdev, variance
 
 from asr.errors import some
 from asr.report import verdicts
-from asr.report.labels import corpus_in_words, headings
+from asr.report.labels import corpus_in_words, headings, in_words
 from asr.scoring import Results, Row, Score, score
 from asr.scoring.errors import Pair
 from asr.scoring.estimate import over_seeds
@@ -88,7 +88,11 @@ def marked_grids(results: Results) -> list[TextTable]:
 
 
 def listing_grid(listing: Listing) -> TextTable:
-    rows = [[Cell(str(value)) for value in row] for row in listing.rows]
+    def text(heading: str, value: object) -> str:
+        is_of_a_recipe = bool(listing.name)  # and so meant for a paper
+        return in_words(str(value)) if is_of_a_recipe and heading == "condition" else str(value)
+
+    rows = [[Cell(text(*pair)) for pair in zip(listing.header, row)] for row in listing.rows]
     words = list(takewhile(lambda value: isinstance(value, str), next(iter(listing.rows), [])))
     return TextTable(listing.title, listing.header, rows, text_columns=max(len(words), 1))
 

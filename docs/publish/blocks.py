@@ -1,6 +1,5 @@
 """The manual's tables, as Markdown."""
 
-import re
 from typing import NamedTuple
 
 from asr.report.tables import Cell, claims_grid, grids, seeds_cell
@@ -8,7 +7,6 @@ from publish.experiments import EXPERIMENTS
 from publish.markdown import table, titled
 from publish.records import Records
 
-_TIMES = re.compile(r"(?<=\d)x\b")
 _ON_EDGE = "† In this run some tuning ended on an edge of its grid, so a wider grid may do better."
 
 
@@ -121,13 +119,11 @@ def sources(records: Records) -> str:
 
 
 def experiment(name: str, records: Records) -> str:
-    """A benchmark's measurements, or a recipe's claims and tables."""
+    """A benchmark's tables, or a recipe's claims and tables."""
     if name not in records:
         return ""
     results = records[name].results
     if results is None:
-        cases = (line.partition(": ") for line in records[name].lines)
-        rows = [[f"`{case}`", _TIMES.sub("×", found)] for case, _, found in cases]
-        return table(["Case", "Measured"], rows, text_columns=2)
+        return "\n".join(records[name].lines).strip()
     parts = [titled(grid, with_legend=False) for grid in claims_grid(results)]
     return "\n\n".join([*parts, *map(titled, grids(results)), " ".join(results.notes)])

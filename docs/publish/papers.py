@@ -45,6 +45,11 @@ def _finding(claim: Judgement | None) -> str:
     return ": ".join(filter(None, [verdicts.verdict(claim), _effect(claim)]))
 
 
+def _with_size(claim: Judgement | None) -> str:
+    size = verdicts.size(claim) if claim and claim.verdict == "holds" else ""
+    return ", ".join(filter(None, [_finding(claim), size]))
+
+
 def _main_claim(name: str, records: Records, set_up: str = AS_PUBLISHED) -> Judgement | None:
     return next((c for c in _results(name, records).claims if c.set_up == set_up), None)
 
@@ -105,7 +110,7 @@ def _side_by_side(claims: list[Judgement]) -> Iterator[list[str]]:
     for text in dict.fromkeys(claim.text for claim in claims):
         by_set_up = {claim.set_up: claim for claim in claims if claim.text == text}
         first = next(iter(by_set_up.values()))
-        findings = (_finding(by_set_up.get(each)) for each in (AS_PUBLISHED, WITH_HYBRID))
+        findings = (_with_size(by_set_up.get(each)) for each in (AS_PUBLISHED, WITH_HYBRID))
         yield [
             text if first.is_control else verdicts.cited(first),
             _papers_effect(first),

@@ -17,7 +17,8 @@ FOLDER = ROOT / "docs" / "results"
 class Record:
     """The figures and the cost of one published experiment.
 
-    A run has `results`, and a benchmark `lines`. If it `resumed`, its times are of a part.
+    A run has `results`, and a benchmark the `lines` of its tables.
+    If it `resumed`, its times are of a part.
     """
 
     command: str

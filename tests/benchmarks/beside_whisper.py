@@ -4,7 +4,7 @@ import tempfile
 from functools import partial
 
 from large import dev_utterances
-from material import timed
+from material import beside_a_peer, timed
 
 from asr import Recognizer
 from asr.scoring import score
@@ -57,7 +57,4 @@ def recognition(run):
     audio_s = sum(map(len, audios.values())) / 16000
     for name, found, took in zip(["whisper-base in int8", "ours"], texts, seconds):
         scored = score(refs, normalised(found))
-        yield (
-            f"{name}: {seconds[0] / took:.1f}x its speed, {took / audio_s:.4f} of real time, "
-            f"WER {scored.rate:.1f} on {scored.lengths.sum()} dev words"
-        )
+        yield beside_a_peer(name, seconds[0], took, audio_s, scored)

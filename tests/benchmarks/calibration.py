@@ -89,8 +89,11 @@ def calibration():
     for design in DESIGNS:
         equal = simulate(design, 0.0, 1000)
         found = [simulate(design, gain, 300).different for gain in (0.1, 0.2)]
-        yield (
-            f"{design}: equal systems are called different in {equal.different:.1%}; intervals "
-            f"cover {equal.covers_difference:.1%} of differences and {equal.covers_rate:.1%} of "
-            f"rates; gains of 10% and 20% are found in {found[0]:.0%} and {found[1]:.0%}"
-        )
+        yield {
+            "Design": str(design),
+            "Equal systems called different": f"{equal.different:.1%}",
+            "Differences covered": f"{equal.covers_difference:.1%}",
+            "Rates covered": f"{equal.covers_rate:.1%}",
+            "Gain of 10% found": f"{found[0]:.0%}",
+            "Gain of 20% found": f"{found[1]:.0%}",
+        }

@@ -10,6 +10,7 @@ from material import (
     PRECISIONS,
     an4,
     audio_by_id,
+    beside_a_peer,
     decoder_of,
     frame_scores,
     recognizer,
@@ -42,7 +43,10 @@ def features():
     stages = Mfcc(bands=23), Plp(hop_ms=10)
     _, (theirs, *ours) = timed(peer, *(lambda s=s: list(map(s, audios)) for s in stages), repeats=5)
     for stage, seconds in zip(stages, ours):
-        yield f"{type(stage).__name__} runs at {theirs / seconds:.1f}x kaldi-native-fbank's MFCC"
+        yield {
+            "Features": type(stage).__name__.upper(),
+            "Speed, as a multiple of kaldi-native-fbank's MFCC": f"{theirs / seconds:.1f}",
+        }
 
 
 def _as_fst(network):
@@ -101,10 +105,12 @@ def search():
         wide = _our_scores(network, decoder.lm, matrices, 2 * limits[0], 4 * limits[1])
         best = np.max([ours, theirs, wide], axis=0)
         errors = [int((found < best - 0.05).sum()) for found in (ours, theirs)]
-        yield (
-            f"{size} words at {seconds[1] / seconds[0]:.1f}x FasterDecoder; search errors in "
-            f"{errors[0]} against {errors[1]} of {len(best)} utterances"
-        )
+        yield {
+            "Vocabulary": f"{size:,} words",
+            "Speed, as a multiple of FasterDecoder's": f"{seconds[1] / seconds[0]:.1f}",
+            "Our search errors": f"{errors[0]} of {len(best)}",
+            "Its search errors": f"{errors[1]} of {len(best)}",
+        }
 
 
 def recognition():
@@ -128,10 +134,7 @@ def recognition():
     precisions = [*PRECISIONS, "int8"]
     hyps, seconds = timed(peer, *(partial(ours, recognizer(p)) for p in precisions), repeats=2)
     for name, found, took in zip(["PocketSphinx", *precisions], hyps, seconds):
-        yield (
-            f"{name}: {seconds[0] / took:.1f}x PocketSphinx, "
-            f"{took / seconds_of_audio():.4f} of real time, WER {score(refs, found).rate:.1f}"
-        )
+        yield beside_a_peer(name, seconds[0], took, seconds_of_audio(), score(refs, found))
 
 
 def training():
@@ -156,4 +159,7 @@ def training():
 
         ours = partial(train_expert, expert, examples, 0, [], settings, hardware, 0)
         _, seconds = timed(peer, ours, repeats=2)
-        yield f"{precision}: {100 * seconds[0] / seconds[1]:.0f}% of the matrix products' FLOP rate"
+        yield {
+            "Precision": precision,
+            "Speed, as a share of the bare products'": f"{seconds[0] / seconds[1]:.0%}",
+        }

@@ -9,6 +9,8 @@ import tempfile
 import time
 from pathlib import Path
 
+from material import Skipped
+
 _ONE_THREAD = os.environ | {"OMP_NUM_THREADS": "1"}
 _SHARED_RUN = "run", "corpus=an4", "streams.experts=[raw,d]", "train.epochs=2", "seeds=2"
 _RECIPE = (
@@ -35,10 +37,11 @@ def two_processes():
             assert not any(process.wait() for process in processes)
             seconds[count] = time.perf_counter() - start
             hypotheses |= {path.read_text() for path in Path(folder).glob("*/hyp/fc-p*/clean.txt")}
-    yield (
-        f"two processes on one empty cache are {seconds[1] / seconds[2]:.2f}x as fast as one, "
-        f"with {'the same' if len(hypotheses) == 1 else 'OTHER'} hypotheses"
-    )
+    yield {
+        "Processes": "2",
+        "Speed, as a multiple of one's": f"{seconds[1] / seconds[2]:.2f}",
+        "Hypotheses": "the same" if len(hypotheses) == 1 else "OTHER",
+    }
 
 
 def _said_by(*command):
@@ -62,8 +65,7 @@ def _seconds(clock):
 def slurm():
     """It needs SLURM's accounting, as submitit does."""
     if not shutil.which("sbatch"):
-        yield "skipped, as SLURM is not installed"
-        return
+        raise Skipped("SLURM is not installed")
     shutil.rmtree(_SLURM_FOLDER, ignore_errors=True)
     _SLURM_FOLDER.mkdir(parents=True)
     name = f"asr-bench-{os.getpid()}"
@@ -78,8 +80,10 @@ def slurm():
     own_s = usage.ru_utime + usage.ru_stime
     jobs_s = sum(_seconds(cpu) for _, _, cpu, _ in jobs)
     n_cancelled = sum(state.startswith("CANCELLED") for _, state, _, _ in jobs)
-    yield (
-        f"a recipe finished in {len(jobs)} jobs on {len({job[3] for job in jobs})} nodes, with "
-        f"{n_cancelled} cancelled; the submitting process did {own_s / (own_s + jobs_s):.1%} of "
-        f"the work, {own_s:.0f} of {own_s + jobs_s:.0f} CPU seconds"
-    )
+    yield {
+        "Cluster": f"{len({job[3] for job in jobs})} nodes",
+        "Jobs": str(len(jobs)),
+        "Cancelled": str(n_cancelled),
+        "CPU seconds": f"{own_s + jobs_s:,.0f}",
+        "The submitting process's share": f"{own_s / (own_s + jobs_s):.1%}",
+    }

@@ -91,10 +91,11 @@ def summary(counts):
     def share(part, whole):
         return f"{counts[part] / counts[whole]:.1%} of {counts[whole]:,}"
 
-    return (
-        f"{share('near', 'words')} words stay within {NEAR_S} s; {share('reported', 'faults')} "
-        f"faults are reported; {share('flagged', 'right')} right sentences are flagged"
-    )
+    return {
+        f"Words that stay within {NEAR_S} s": share("near", "words"),
+        "Faults reported": share("reported", "faults"),
+        "Right sentences flagged": share("flagged", "right"),
+    }
 
 
 def _model_and_speech(name):
@@ -115,7 +116,7 @@ def alignment():
             lines = faulty_text(spoken, [u for u in test if u.speaker != spoken[0].speaker], rng)
             true, found = (model.align(audio, words_of(text)) for text in (spoken, lines))
             counts += counted(spoken, true, lines, found)
-        yield f"{name}: {summary(counts)}"
+        yield {"Corpus": name, **summary(counts)}
 
 
 def an_hour():
@@ -134,10 +135,12 @@ def an_hour():
             places = folder / "model", folder / "data", folder / "out"
             costs.append(measured("align", *places, "--overwrite"))
     (_, perfect_s, _), (_, faulty_s, peak) = costs
-    yield (
-        f"with faults, an hour takes {faulty_s:.0f} CPU seconds, {faulty_s / perfect_s:.2f}x the "
-        f"time with its true text, and {peak:.2f} GB"
-    )
+    yield {
+        "Aligned": "An hour with faults",
+        "CPU seconds": f"{faulty_s:.0f}",
+        "Time, as a multiple of the true text's": f"{faulty_s / perfect_s:.2f}",
+        "Peak GB": f"{peak:.2f}",
+    }
 
 
 def swapped_texts(utterances, rng):
@@ -172,7 +175,9 @@ def training(seed=0):
         files = f"corpus.root={folder}/list.jsonl", f"lexicon.path={folder}/lexicon.txt"
         suspects = untrained("corpus=folder", *files).training.suspects().keys()
     n_right = len(corpus.train) - len(wrong)
-    yield (
-        f"{len(suspects & wrong.keys()) / len(wrong):.1%} of {len(wrong)} swapped transcripts are "
-        f"listed, and {len(suspects - wrong.keys()) / n_right:.1%} of {n_right} right ones"
-    )
+    n_found = len(suspects & wrong.keys())
+    yield {
+        "Trained on": "AN4",
+        "Swapped texts listed": f"{n_found / len(wrong):.1%} of {len(wrong)}",
+        "Right ones listed": f"{len(suspects - wrong.keys()) / n_right:.1%} of {n_right}",
+    }

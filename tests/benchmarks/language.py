@@ -53,15 +53,18 @@ def arpa():
     for _ in range(2):
         their_s = min(their_s, _cpu_seconds(kenlm.Model, str(path), quiet))
         our_s = min(our_s, _cpu_seconds(compile_arpa, path, words))
-    yield (
-        f"{path.name} in {our_s / their_s:.2f}x KenLM's time "
-        f"({our_s:.1f} against {their_s:.1f} CPU seconds)"
-    )
-    yield f"{_peak_gigabytes(path, words):.2f} GB at the peak, in a process of its own"
     with tempfile.TemporaryDirectory() as root:
 
         def get():
             return Cache(root).get(ReadArpa(WordList(words), TextFile(path, None)))
 
         get()
-        yield f"{_cpu_seconds(get):.1f} CPU seconds from the cache"
+        cached_s = _cpu_seconds(get)
+    yield {
+        "File": path.name,
+        "CPU seconds": f"{our_s:.1f}",
+        "KenLM's": f"{their_s:.1f}",
+        "Ratio": f"{our_s / their_s:.2f}",
+        "Peak GB": f"{_peak_gigabytes(path, words):.2f}",
+        "CPU seconds from the cache": f"{cached_s:.1f}",
+    }

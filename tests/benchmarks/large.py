@@ -7,7 +7,7 @@ from functools import partial
 
 import numpy as np
 import yaml
-from material import sphinx_words, timed
+from material import beside_a_peer, sphinx_words, timed
 
 from asr import Recognizer
 from asr.corpus.layouts.mini_librispeech import MiniLibriSpeech
@@ -33,7 +33,7 @@ def dev_utterances(run, every):
 
 def opening(run):
     seconds = float(subprocess.check_output([sys.executable, "-c", _OPEN, str(run)]))
-    yield f"the model opens in {seconds:.1f} s beyond imports"
+    yield {"Work": "Opening the model", "Seconds, without imports": f"{seconds:.1f}"}
 
 
 def recognition(run):
@@ -54,10 +54,7 @@ def recognition(run):
     audio_s = sum(map(len, pcm.values())) / 16000
     for name, found, took in zip(["PocketSphinx", "ours"], hyps, seconds):
         scored = score({u.id: u.words for u in utterances}, found)
-        yield (
-            f"{name}: {seconds[0] / took:.1f}x PocketSphinx, {took / audio_s:.4f} of real time, "
-            f"WER {scored.rate:.1f} on {scored.lengths.sum()} dev words"
-        )
+        yield beside_a_peer(name, seconds[0], took, audio_s, scored)
 
 
 def search_errors(run):
@@ -86,7 +83,9 @@ def search_errors(run):
         side_by_side(decode, sorted({u.speaker for u in utterances}))
     for name, recognizer in recognizers.items():
         scored = score({u.id: u.words for u in utterances}, hyps[name])
-        yield (
-            f"{name}, {recognizer.decoder.settings.max_active} tokens: "
-            f"WER {scored.rate:.2f} on {scored.lengths.sum()} dev words"
-        )
+        yield {
+            "Search": name,
+            "Tokens": f"{recognizer.decoder.settings.max_active:,}",
+            "WER (%)": f"{scored.rate:.2f}",
+            "Words": f"{scored.lengths.sum():,}",
+        }

@@ -24,6 +24,10 @@ from asr.recognizer import Heard
 PRECISIONS = dict.fromkeys([Hardware(precision="auto").resolved().precision, "fp32"])
 
 
+class Skipped(Exception):
+    """A case lacks something that it needs, which the message names."""
+
+
 def an4():
     return system_of("corpus=an4")
 
@@ -107,3 +111,13 @@ def timed(*works, repeats=3):
             results[k] = work()
             best[k] = min(best[k], time.perf_counter() - start)
     return results, best
+
+
+def beside_a_peer(name, peers_s, own_s, audio_s, scored):
+    return {
+        "System": name,
+        "Speed, as a multiple of the first's": f"{peers_s / own_s:.1f}",
+        "Share of real time": f"{own_s / audio_s:.4f}",
+        "WER (%)": f"{scored.rate:.1f}",
+        "Words": f"{scored.lengths.sum():,}",
+    }

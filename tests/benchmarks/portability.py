@@ -26,10 +26,13 @@ def _scored(model, utterances):
 
 def _described(scored):
     substitutions, deletions, insertions = scored.counts
-    return (
-        f"WER {scored.rate:.1f} ({substitutions} sub, {deletions} del, {insertions} ins "
-        f"in {scored.lengths.sum()} words)"
-    )
+    return {
+        "WER (%)": f"{scored.rate:.1f}",
+        "Substitutions": str(substitutions),
+        "Deletions": str(deletions),
+        "Insertions": str(insertions),
+        "Words": f"{scored.lengths.sum():,}",
+    }
 
 
 def fsdd():
@@ -44,14 +47,14 @@ def _file_by_file(system):
     model = system.recognizer()
     corpora = {"FSDD": Fsdd().read(Reading()), "AN4": system.data.corpus}
     for name, corpus in corpora.items():
-        yield f"{name}'s test set, file by file: {_described(_scored(model, corpus.test))}"
+        yield {"Test set, file by file": name, **_described(_scored(model, corpus.test))}
 
 
 def causes():
     """The overlay less one part at a time, on every fourth of FSDD's training takes."""
     takes = Fsdd().read(Reading()).train[::4]
-    yield f"WER on {len(takes)} training takes at word penalties {_WORD_PENALTIES}"
     for name, overrides in _LEFT_OUT.items():
         model = system_of(_OVERLAY, *overrides).recognizer()
         rates = [_scored(replace(model, word_penalty=p), takes).rate for p in _WORD_PENALTIES]
-        yield f"{name}: " + ", ".join(f"{rate:.1f}" for rate in rates)
+        by_penalty = {f"Penalty {p}": f"{rate:.1f}" for p, rate in zip(_WORD_PENALTIES, rates)}
+        yield {f"WER (%) on {len(takes)} training takes": name, **by_penalty}

@@ -29,10 +29,10 @@ def error_rates(guesses, references):
             wrong_words += 1
         wrong_phones += edits
         n_phones += length
-    return (
-        f"{wrong_words / len(references):.2%} of words wrong ({wrong_words} / {len(references)}), "
-        f"{wrong_phones / n_phones:.2%} of phones ({wrong_phones} / {n_phones})"
-    )
+    return {
+        "Words wrong": f"{wrong_words / len(references):.2%} of {len(references):,}",
+        "Phones wrong": f"{wrong_phones / n_phones:.2%} of {n_phones:,}",
+    }
 
 
 def letter_to_sound():
@@ -47,9 +47,10 @@ def letter_to_sound():
     guesses = model.guess(held_out)
     guessing_seconds = time.perf_counter() - start
     megabytes = sum(array.nbytes for array in model.arrays().values()) / 1e6
-    yield (
-        f"a held-out tenth of CMUdict has {error_rates(guesses, held_out)}; "
-        f"learning {len(training):,} words takes {learning_seconds:.1f} s, "
-        f"guessing {len(held_out):,} takes {guessing_seconds:.1f} s, "
-        f"and the model holds {megabytes:.1f} MB"
-    )
+    yield {
+        "Learned from": f"{len(training):,} words",
+        **error_rates(guesses, held_out),
+        "Seconds to learn": f"{learning_seconds:.1f}",
+        "Seconds to guess": f"{guessing_seconds:.1f}",
+        "MB": f"{megabytes:.1f}",
+    }

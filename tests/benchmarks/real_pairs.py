@@ -42,7 +42,10 @@ def real_pairs():
         paper = path.name.removesuffix("_seed7.csv.gz")
         trials = [_trial(each, rng) for each in _four_seeds(paper) for _ in range(PAIRS_OF_EACH)]
         different, found, error = np.mean(trials, axis=0)
-        yield (
-            f"{paper}, {len(trials)} pairs: equal systems are called different in {different:.1%}; "
-            f"a gain of {GAIN:.0%} is found in {found:.0%}; the standard error is {error:.1%}"
-        )
+        yield {
+            "Recipe": f"`{paper}`",
+            "Pairs": str(len(trials)),
+            "Equal systems called different": f"{different:.1%}",
+            f"Gain of {GAIN:.0%} found": f"{found:.0%}",
+            "Standard error": f"{error:.1%}",
+        }

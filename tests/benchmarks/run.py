@@ -7,7 +7,6 @@ on Mini LibriSpeech time the model of a finished run, which `--run` names.
 import argparse
 import importlib.util
 import sys
-from functools import partial
 from pathlib import Path
 
 import beside_whisper
@@ -22,6 +21,7 @@ import pronouncing
 import real_pairs
 import scale
 import threads
+from material import Skipped
 
 from asr import AsrError
 
@@ -59,6 +59,23 @@ OF_A_RUN = {
 }
 
 
+def as_table(name, rows):
+    """In Markdown. A row maps each column's heading to its text."""
+    header = list(rows[0])
+    rule = ["---", *["--:"] * (len(header) - 1)]
+    lines = (f"| {' | '.join(cells)} |" for cells in [header, rule, *map(dict.values, rows)])
+    return "\n".join([f"**`{name}`**", "", *lines, ""])
+
+
+def _rows(name, run):
+    case, peers = (CASES | OF_A_RUN)[name]
+    if name in OF_A_RUN and not run:
+        raise Skipped("--run is not given")
+    if missing := [peer for peer in peers if not importlib.util.find_spec(peer)]:
+        raise Skipped(f"{', '.join(missing)} is not installed")
+    return case(run) if name in OF_A_RUN else case()
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     usual = [name for name in CASES | OF_A_RUN if name not in ONLY_BY_NAME]
@@ -71,18 +88,10 @@ def main():
     args = parser.parse_args()
     failed = []
     for name in args.names or usual:
-        case, peers = (CASES | OF_A_RUN)[name]
-        if name in OF_A_RUN:
-            if not args.run:
-                print(f"{name}: skipped, as --run is not given")
-                continue
-            case = partial(case, args.run)
-        if missing := [peer for peer in peers if not importlib.util.find_spec(peer)]:
-            print(f"{name}: skipped, as {', '.join(missing)} is not installed")
-            continue
         try:
-            for line in case():
-                print(f"{name}: {line}", flush=True)
+            print(as_table(name, list(_rows(name, args.run))), flush=True)
+        except Skipped as lack:
+            print(f"{name}: skipped, as {lack}")
         except AsrError as error:
             print(f"error: {name}: {error}", file=sys.stderr, flush=True)
             failed.append(name)

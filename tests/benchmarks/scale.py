@@ -54,7 +54,11 @@ def fast_recipe():
             places = f"cache_dir={folder}/cache", f"hydra.run.dir={folder}/run"
             _, cpu_s, _ = measured("run", "experiment=an4_fast", f"precision={precision}", *places)
             (row,) = json.loads(Path(folder, "run/results.json").read_text())["rows"]
-        yield f"{precision}: WER {row['value']} in {cpu_s:.0f} CPU seconds, with test and report"
+        yield {
+            "Precision": precision,
+            "WER (%)": f"{row['value']:.1f}",
+            "CPU seconds, with the test and the report": f"{cpu_s:.0f}",
+        }
 
 
 def large_vocabulary():
@@ -66,10 +70,12 @@ def large_vocabulary():
         wall_s, _, peak = measured(
             "transcribe", folder, *(u.audio.location for u in an4().data.corpus.test)
         )
-    yield (
-        f"20,000 words: the graph builds in {build_s:.1f} s; `asr transcribe` takes "
-        f"{wall_s / seconds_of_audio():.3f} of real time, start-up included, and {peak:.2f} GB"
-    )
+    yield {
+        "Vocabulary": "20,000 words",
+        "Seconds to build the graph": f"{build_s:.1f}",
+        "Share of real time, with start-up": f"{wall_s / seconds_of_audio():.3f}",
+        "Peak GB": f"{peak:.2f}",
+    }
 
 
 def an_hour():
@@ -79,7 +85,15 @@ def an_hour():
         for minutes in (15, 60):
             soundfile.write(f"{folder}/long.wav", np.resize(speech, minutes * 60 * 16000), 16000)
             wall_s, _, peak = measured("transcribe", folder, f"{folder}/long.wav")
-            yield f"{minutes} minutes of audio take {wall_s:.0f} s and {peak:.2f} GB"
+            yield {
+                "Audio": f"{minutes} minutes",
+                "Seconds": f"{wall_s:.0f}",
+                "Peak GB": f"{peak:.2f}",
+            }
+
+
+def _ratio(work, other, ratio):
+    return {"Work": work, "Set against": other, "Ratio of times": f"{ratio:.2f}"}
 
 
 def linearity():
@@ -95,8 +109,8 @@ def linearity():
 
     works = searching(10, 2000), searching(1, 2000), searching(10, 8000)
     _, (pieces_s, whole_s, wide_s) = timed(*works)
-    yield f"8,000 frames take {whole_s / pieces_s:.2f}x ten lots of 800"
-    yield f"8,000 tokens take {wide_s / pieces_s:.1f}x the time of 2,000"
+    yield _ratio("8,000 frames", "ten lots of 800", whole_s / pieces_s)
+    yield _ratio("8,000 tokens", "2,000 tokens", wide_s / pieces_s)
 
 
 def ctm():
@@ -105,7 +119,7 @@ def ctm():
     aligned = [_Aligned(f"u{k}", 3.0, None, Transcript((word,) * 10)) for k in range(20_000)]
     parts = [aligned[start : start + 2000] for start in range(0, len(aligned), 2000)]
     _, (parts_s, whole_s) = timed(lambda: list(map(_ctm_files, parts)), lambda: _ctm_files(aligned))
-    yield f"20,000 utterances take {whole_s:.1f} s, {whole_s / parts_s:.2f}x ten lots of 2,000"
+    yield _ratio("20,000 utterances", "ten lots of 2,000", whole_s / parts_s)
 
 
 def corpus_size():
@@ -128,9 +142,14 @@ def corpus_size():
             run = "corpus=folder", *small.split(), *places, f"hydra.run.dir={folder}/run"
             _, cpu_s, peak = measured("run", *run)
         costs.append((cpu_s, peak))
-        yield f"{copies}x train-clean-5 takes {cpu_s:.0f} CPU seconds and {peak:.2f} GB"
-    times, memory = np.divide(costs[1], costs[0])
-    yield f"ten times the speech takes {times:.1f}x the time and {memory:.2f}x the memory"
+        times, memory = np.divide(costs[-1], costs[0])
+        yield {
+            "Copies of train-clean-5": str(copies),
+            "CPU seconds": f"{cpu_s:.0f}",
+            "Peak GB": f"{peak:.2f}",
+            "Time, as a multiple of one copy's": f"{times:.1f}",
+            "Memory, likewise": f"{memory:.2f}",
+        }
 
 
 def _row(split, utterance, copy):

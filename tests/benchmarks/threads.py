@@ -27,5 +27,9 @@ def threads():
             start = time.perf_counter()
             train_expert(expert, examples, 0, [], settings, Hardware(), seed=0)
             seconds[count] = time.perf_counter() - start
-        yield f"{name} trains {seconds[1] / seconds[cores]:.2f}x as fast on {cores} cores as on one"
+        yield {
+            "Network": name,
+            "Cores": str(cores),
+            "Training speed, as a multiple of one core's": f"{seconds[1] / seconds[cores]:.2f}",
+        }
     use_threads(1)

@@ -7,10 +7,10 @@ from matplotlib.figure import Figure as Canvas
 from asr.report.labels import headings
 from asr.report.plots import pdf, png
 from asr.report.snr import against_snr
-from asr.report.tables import heading
+from asr.report.tables import heading, listing_grid
 from asr.scoring import Results, Row
 from asr.scoring.exhibits import Figure, Panel
-from asr.scoring.results import TableInfo
+from asr.scoring.results import Listing, TableInfo
 
 
 def test_a_system_has_one_colour_and_one_legend_entry_across_noises(monkeypatch):
@@ -93,3 +93,8 @@ def test_titles_name_a_corpus_and_not_a_layout(monkeypatch, corpus, title, figur
     monkeypatch.setattr(Canvas, "savefig", lambda canvas, *_, **__: drawn.append(canvas))
     png(Figure("x", "Curves", [Panel("", "x", "y")]), corpus)
     assert drawn[0].get_suptitle() == figure_title
+
+
+def test_a_recipes_listing_has_its_conditions_in_words():
+    listing = Listing("SNR", ["condition", "dB"], [["volvo@12", 35.1]], name="snr")
+    assert [cell.text for cell in listing_grid(listing).rows[0]] == ["car noise, 12 dB", "35.1"]
