@@ -16,9 +16,8 @@ from asr.experiment.units import with_chosen_units
 from asr.experiment.workspace import Workspace
 from asr.frontend import Condition
 from asr.language.arpa_writing import arpa_text
-from asr.report.labels import corpus_in_words
 from asr.scoring import score
-from asr.scoring.results import Metric
+from asr.scoring.results import Metric, corpus_in_words
 from asr.steps.decoding import Decode
 
 

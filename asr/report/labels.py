@@ -1,9 +1,8 @@
-"""Test conditions and corpora in words, for the tables and figures of a paper."""
+"""Test conditions in words, for the tables and figures of a paper."""
 
 import re
 from collections.abc import Sequence
 
-_LAYOUTS = ("folder", "kaldi")  # these name how files are arranged, and not whose speech they hold
 _LINE = "simulated_telephone"
 _NOISES = {"volvo": "car", "factory1": "factory", "recorded_white": "white"}
 _FORMS = {
@@ -13,11 +12,6 @@ _FORMS = {
     _LINE: "simulated line",
     "train": "training set",
 }
-
-
-def corpus_in_words(name: str) -> str:
-    """As `an4 corpus`. A user's own corpus has no name."""
-    return "" if name in _LAYOUTS else f"{name} corpus"
 
 
 def in_words(condition: str) -> str:

@@ -14,8 +14,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure as Canvas
 
 from asr.report.forest import draw_forest, height_inches
-from asr.report.labels import corpus_in_words
 from asr.scoring.exhibits import Figure, Image, Panel, Series
+from asr.scoring.results import corpus_in_words
 
 logging.getLogger("fontTools").setLevel(logging.WARNING)  # it tells of each font that a PDF embeds
 

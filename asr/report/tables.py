@@ -10,11 +10,11 @@ from statistics import mean, stdev, variance
 
 from asr.errors import some
 from asr.report import verdicts
-from asr.report.labels import corpus_in_words, headings, in_words
+from asr.report.labels import headings, in_words
 from asr.scoring import Results, Row, Score, score
 from asr.scoring.errors import Pair
 from asr.scoring.estimate import over_seeds
-from asr.scoring.results import Judgement, Listing, TableInfo
+from asr.scoring.results import Judgement, Listing, TableInfo, corpus_in_words
 from asr.text.transcripts import read_transcripts
 
 METRIC_NAMES = {

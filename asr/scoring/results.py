@@ -14,6 +14,7 @@ from asr.scoring.errors import Score
 from asr.text.words import Case
 
 FORMAT = 1
+_LAYOUTS = ("folder", "kaldi")  # these name how files are arranged, and not whose speech they hold
 Metric = Literal["wer", "per", "accuracy", "cer"]  # only `asr score` gives the last
 Verdict = Literal["holds", "reversed", "inconclusive"]
 Size = Literal["", "same", "larger", "smaller", "opposite"]
@@ -215,3 +216,8 @@ class Results:
 
 
 _ADAPTER = TypeAdapter(Results)
+
+
+def corpus_in_words(name: str) -> str:
+    """As `an4 corpus`. A user's own corpus has no name."""
+    return "" if name in _LAYOUTS else f"{name} corpus"
