@@ -41,8 +41,8 @@ _SCREEN = _Sheet(9, 3.0, 1.9, 9)
 _COLUMN = _Sheet(3.3, 1.75, 1.15, 7)
 _SHARE_OF_AXES = 0.7  # of a panel's width, beside its labels and its colour bar
 _LINE_HEIGHT = 0.15  # as a share of an image's height
-_DASHES = ("--", ":", "-.")  # so that levels can be told apart in grey
 _STAGGER = 0.04  # between the error bars of lines that share a place
+_DASHES = ("--", ":", "-.")  # so that levels can be told apart in grey
 _MARKERS = "os^vDPX<>*"  # one for each colour, for the same reason
 
 
