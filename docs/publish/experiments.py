@@ -157,6 +157,19 @@ _ANY_LANGUAGE = {
     "mboshi_from_english": _on_mboshi("sentences", start_from="english"),
 }
 
+_GPT2 = "rescore.model=openai-community/gpt2"
+_ON_SENTENCES = f"{_PRETRAINED} corpus=mini_librispeech {SMALL_LM}"
+_WHISPER_SMALL = f"{_ON_SENTENCES} features.model=openai/whisper-small"
+_RESCORED = {
+    "sentences_rescored": _on_mini_librispeech(f"experiment=mini_librispeech {SMALL_LM} {_GPT2}"),
+    "encoder_rescored": Experiment(f"{_ON_SENTENCES} {_GPT2}", "encoder"),
+    "small_layers": Experiment(
+        f"{_WHISPER_SMALL} 'features.layers=[8,10,12]' 'streams.experts=[l8,l10,l12]' "
+        "train_minutes=60 evaluate_on=dev",
+        "encoder",
+    ),
+}
+
 _BAND_NOISES = "band:20-642@0,band:642-1803@0,band:1803-3966@0,band:3966-8000@0"
 _STREAMS = {
     "streams": Experiment(
@@ -206,6 +219,7 @@ EXPERIMENTS = {
         ("table2",),
     ),
     **_ANY_LANGUAGE,
+    **_RESCORED,
     "bench": Experiment("make bench ARGS='features search recognition training fast'", "an4"),
     "bench_size": Experiment("make bench ARGS='large hour linearity ctm'", "an4"),
     "bench_corpus": Experiment("make bench ARGS=corpus", "an4"),

@@ -1,10 +1,12 @@
 """The second pass's language models, against plain scoring and against decoding with them."""
 
 import math
+from copy import deepcopy
 from pathlib import Path
 
 import numpy as np
 import pytest
+import torch
 from helpers import write
 from hmm.oracle import WORDS
 from hmm.test_lattice import PENALTY, UNPRUNED, WEIGHT, task
@@ -154,3 +156,15 @@ def test_tuning_trusts_a_model_only_if_it_helps():
     misled = [(terms, np.array([0, 1]))]
     assert best_weights(misled, FixedWeights(), 1.0) == helped | {"weight": 0}
     assert best_weights(misled, FixedWeights(weight=0.7), 1.0)["weight"] == 0.7
+
+
+@pytest.mark.parametrize("kind", ["gpt2", "gemma2"])
+def test_bf16_keeps_the_scores_of_a_model_with_large_or_capped_logits(tmp_path, kind):
+    network = load_network(Path(save_language_model(tmp_path, kind)), CPU, "")
+    output_layer = deepcopy(network.module.get_output_embeddings())
+    output_layer.weight += {"gpt2": 20 * torch.arange(16), "gemma2": torch.arange(16) / 8}[kind]
+    network.module.set_output_embeddings(output_layer)
+    sequences = list(map(network.tokens, TEXTS))
+    exact = network.log_probs(sequences)
+    network.use_bf16()
+    assert network.log_probs(sequences) == pytest.approx(exact, rel=0.01)

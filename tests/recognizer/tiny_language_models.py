@@ -12,6 +12,7 @@ _SETTINGS = {
     "gpt2": {"n_head": 2, "n_positions": 64},
     "llama": _HEADS,
     "mistral": {**_HEADS, "num_key_value_heads": 2, "sliding_window": 24},
+    "gemma2": {**_HEADS, "num_key_value_heads": 2, "head_dim": 8, "final_logit_softcapping": 2.0},
     "bloom": {"n_head": 2},
     "mamba": {"state_size": 2},
     "bert": _HEADS,

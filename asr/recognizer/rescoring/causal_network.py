@@ -103,10 +103,18 @@ class CausalNetwork:
         return all((together[s] - self.plainly(s)).abs().max() < _TOLERANCE for s in _PROBE)
 
     def use_bf16(self) -> None:
-        """The output layer stays in fp32: GPT-2's logits lie near -100, where bf16 steps by 0.5."""
-        output_layer = deepcopy(self.module.get_output_embeddings())
-        output_layer.register_forward_pre_hook(lambda _, inputs: (inputs[0].float(),))
-        self.module.to(torch.bfloat16).set_output_embeddings(output_layer)
+        """GPT-2's logits lie near -100, where bf16 steps by 0.5, so they are centred first.
+
+        That changes no softmax, unless the model caps its logits, which are then small anyway.
+        """
+        expected = self.plainly(_PROBE[0])
+        output_layer = self.module.get_output_embeddings()
+        centred = deepcopy(output_layer)  # its weights may also be the input's
+        centred.weight -= centred.weight.mean(dim=0)
+        self.module.set_output_embeddings(centred)
+        if (self.plainly(_PROBE[0]) - expected).abs().max() > _TOLERANCE:
+            self.module.set_output_embeddings(output_layer)
+        self.module.to(torch.bfloat16)
 
 
 def _least(config: Any, names: Sequence[str], at_most: int) -> int:
