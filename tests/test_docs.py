@@ -22,6 +22,8 @@ from asr.settings import fingerprint
 from publish import keys
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+APPENDIX = ROOT / "docs/appendix"
+MANUAL = [page for page in PAGES if APPENDIX not in page.parents]
 BLOCK = re.compile(r'^```(\w+)(?: title="(.+)")?\n((?s:.*?))^```', re.MULTILINE)
 OPTIONS = sorted(
     f"{path.parent.name}={path.stem}"
@@ -51,7 +53,7 @@ def made_small(command, arguments):
 @pytest.mark.parametrize(
     "page",
     [p for p in PAGES if re.search("```(sh|python)", p.read_text())],
-    ids=lambda page: page.name,
+    ids=lambda page: str(page.relative_to(ROOT)).removeprefix("docs/"),
 )
 def test_a_pages_examples_run(page, asr, tmp_path, speech, monkeypatch, undrawn):
     write_kaldi(tmp_path / "my_data", speech)
@@ -139,7 +141,7 @@ def test_help_explains_the_keys_of_the_chosen_options_and_names_no_class(asr):
 
 
 def test_the_manual_lists_the_public_names():
-    page = (ROOT / "docs/python.md").read_text().partition("## Public names")[2]
+    page = (APPENDIX / "api.md").read_text().partition("## Public names")[2].split("\n## ")[0]
     for module, names in re.findall(r"^\| `([\w.]+)` \|(.*)\|$", page, re.MULTILINE):
         listed = re.findall(r"`(\w+)`", names)
         assert all(resolve_name(f"{module}:{name}") is not None for name in listed)
@@ -153,10 +155,36 @@ def test_the_examples_in_docstrings_give_what_they_show():
     assert (found.failed, found.attempted > 0) == (0, True)
 
 
-def test_links_lead_somewhere():
-    for page in PAGES:
-        for target in re.findall(r"\]\((?!http)([^)#]+)", page.read_text()):
-            assert (page.parent / target).exists(), (page.name, target)
+def links(page):
+    """The file and the anchor of each link within the project."""
+    found = re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", BLOCK.sub("", page.read_text()))
+    return [((page.parent / path).resolve() if path else page, anchor) for path, anchor in found]
+
+
+def anchors(page):
+    """Those that GitHub gives to the headings."""
+    headings = re.findall(r"^#+ (.+)", BLOCK.sub("", page.read_text()), re.MULTILINE)
+    return {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings}
+
+
+def test_links_lead_to_a_file_and_to_one_of_its_headings():
+    broken = [
+        f"{page.relative_to(ROOT)}: {target.name}#{anchor}"
+        for page in PAGES
+        for target, anchor in links(page)
+        if not target.exists() or (anchor and anchor not in anchors(target))
+    ]
+    assert broken == []
+
+
+def test_each_page_is_listed_in_an_index():
+    indexes = ROOT / "README.md", ROOT / "docs/results.md", APPENDIX / "README.md"
+    listed = {target for index in indexes for target, _ in links(index)}
+    assert set(PAGES) - listed == set()
+
+
+def test_the_manual_is_short_enough_to_read_once():
+    assert sum(len(page.read_text().split()) for page in MANUAL) <= 22_000
 
 
 def test_editing_a_users_stage_changes_its_cache_key(tmp_path, monkeypatch):

@@ -42,6 +42,16 @@ def test_a_block_is_written_only_from_its_records():
     ) in pages.filled(PAGE.format("verdicts"), {"vfr_main": record})
 
 
+@pytest.mark.parametrize(("p_holm", "ending"), [(0.04, "holds |"), (0.2, "holds † |")])
+def test_a_verdict_that_holms_correction_undoes_has_a_footnote(p_holm, ending):
+    main = Judgement("It helps", "holds", 0.01, is_main=True, set_up=AS_PUBLISHED)
+    other = replace(main, is_main=False, p_holm=p_holm, relative=Effect(-20, -31, -9))
+    record = records.Record("", "", "", 0, 0, 0, False, Results("c", "x", [], [main, other]))
+    page = pages.filled(PAGE.format("vfr.claims"), {"vfr": record, "vfr_main": record})
+    assert f"| It helps | -20% [-31, -9], {ending}" in page
+    assert ("\n† This verdict" in page) == ("†" in ending)
+
+
 @pytest.mark.parametrize("name", [*PAPERS, *(f"{name}_main" for name in PAPERS)])
 def test_a_papers_rows_follow_from_its_errors_by_speaker(name):
     tallies = read_tallies(records.tallies_path(name))

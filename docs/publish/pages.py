@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Callable
-from functools import partial
 from pathlib import Path
 
 from asr.files import write_file
@@ -13,8 +12,7 @@ _BLOCK = re.compile(
     r"(?P<start><!-- results: (?P<names>[\w. ]+) -->\n).*?(?P<end><!-- end -->)", re.DOTALL
 )
 _TABLES: dict[str, Callable[[Records], str]] = {
-    "verdicts": partial(papers.five_verdicts, pages="papers"),
-    "readme_verdicts": partial(papers.five_verdicts, pages="docs/papers"),
+    "verdicts": papers.five_verdicts,
     "accuracy": blocks.accuracy,
     "band_accuracy": blocks.band_accuracy,
     "sentence_accuracy": blocks.sentence_accuracy,

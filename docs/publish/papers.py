@@ -1,6 +1,7 @@
 """The blocks of each paper's page and its appendix, and the table of all their verdicts."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from statistics import mean
 
 from asr.report import set_ups, verdicts
@@ -12,6 +13,9 @@ from asr.scoring.results import AS_PUBLISHED, DEFAULT_SET_UP, Judgement
 from publish.experiments import EXPERIMENTS, PAGE_TABLES, PAPERS
 from publish.markdown import table, titled
 from publish.records import Records
+
+_UNDONE = "† This verdict is not significant after Holm's correction for the number of claims."
+_SET_UPS_CAPTION = "The main claim under each combination of guesses, with 95% intervals."
 
 
 def _results(name: str, records: Records) -> Results:
@@ -35,9 +39,12 @@ def _papers_effect(claim: Judgement) -> str:
 
 
 def _finding(claim: Judgement | None) -> str:
+    """The effect with its interval, and the verdict, with a † if Holm's correction undoes it."""
     if claim is None:
         return ""
-    return ": ".join(filter(None, [verdicts.verdict(claim), _effect(claim)]))
+    unadjusted = verdicts.verdict(replace(claim, p_holm=None))
+    mark = "" if unadjusted == verdicts.verdict(claim) else " †"
+    return ", ".join(filter(None, [_effect(claim), unadjusted + mark]))
 
 
 def _main_claim(name: str, records: Records, set_up: str = AS_PUBLISHED) -> Judgement | None:
@@ -64,15 +71,14 @@ def _holds_in(name: str, records: Records) -> str:
     return ""
 
 
-def five_verdicts(records: Records, pages: str) -> str:
-    """`pages` is the path from the page that holds the table to those of the papers."""
+def five_verdicts(records: Records) -> str:
     rows = []
     for name in PAPERS:
         if claim := _main_claim(f"{name}_main", records):
             results = _results(f"{name}_main", records)
             rows.append(
                 [
-                    f"[{results.title}]({pages}/{name}.md)",
+                    f"[{results.title}](papers/{name}.md)",
                     claim.text,
                     *_baselines(claim, results),
                     _effect(claim),
@@ -102,7 +108,8 @@ def verdict(name: str, records: Records) -> str:
         "Over all the guesses": f"holds in {_holds_in(name, records)}",
         "In our default set-up": _finding(_main_claim(f"{name}_main", records, DEFAULT_SET_UP)),
     }
-    return "\n".join(f"- {label}: {text}." for label, text in lines.items())
+    listed = "\n".join(f"- {label}: {text}." for label, text in lines.items())
+    return f"{listed}\n\n[Results](../results.md#five-papers) says how to read these figures."
 
 
 def main_claim(name: str, records: Records) -> str:
@@ -154,7 +161,8 @@ def other_claims(name: str, records: Records) -> str:
         return ""
     (guesses,) = (claim.guesses for claim in results.claims if claim.is_main)
     run = f"`{records[name].command}` gave these. Its dev speech chose: {', '.join(guesses)}."
-    return "\n\n".join(filter(None, [run, *parts]))
+    text = "\n\n".join(filter(None, [run, *parts]))
+    return f"{text}\n\n{_UNDONE}" if "†" in text else text
 
 
 def _side_by_side(claims: list[Judgement]) -> Iterator[list[str]]:
@@ -166,12 +174,12 @@ def _side_by_side(claims: list[Judgement]) -> Iterator[list[str]]:
         yield [text if first.is_control else verdicts.cited(first), effect, *findings]
 
 
-def figures(name: str, records: Records, folder: str = "../../results") -> str:
-    """Each links to its PDF."""
+def figures(name: str, records: Records, folder: str = "../../results", caption: str = "") -> str:
+    """Each links to its PDF, and has its recorded caption unless `caption` gives another."""
     parts = []
-    for figure, caption in records[name].captions.items() if name in records else ():
+    for figure, recorded in records[name].captions.items() if name in records else ():
         path = f"{folder}/{name}-{figure}"
-        parts.append(f"[![{figure}]({path}.png)]({path}.pdf)\n\n*{caption}*")
+        parts.append(f"[![{figure}]({path}.png)]({path}.pdf)\n\n*{caption or recorded}*")
     return "\n\n".join(parts)
 
 
@@ -189,7 +197,9 @@ BLOCKS = {
     "intervals": with_intervals,
     "verdict": verdict,
     "main_table": main_table,
-    "set_ups": lambda name, records: figures(f"{name}_guesses", records, "../results"),
+    "set_ups": lambda name, records: figures(
+        f"{name}_guesses", records, "../results", _SET_UPS_CAPTION
+    ),
     "main": main_claim,
     "set_up": set_up,
     "claims": other_claims,
