@@ -7,7 +7,7 @@ from typing import Literal, Self
 Kind = Literal[
     "remark",
     "bandwidth",  # audio that has less of it than the model's rate holds
-    "folds",  # how the speakers were dealt into folds
+    "folds",  # how the speakers were divided into folds
     "grid_edge",  # tuning ended on an edge of its grid
     "method",  # how the figures were obtained, which belongs beside any that are quoted
     "split",  # how a corpus's own splits were made, which folds make untrue

@@ -2,7 +2,7 @@
 
 How work is divided never depends on the number of threads, so that number changes no result.
 The caller works too, and takes on helpers while there are idle cores. Calls may nest: seven
-experts train side by side, and the last of them finds the other cores free for its batches.
+experts train in parallel, and the last of them finds the other cores free for its batches.
 """
 
 import os
@@ -153,7 +153,8 @@ def _switch_to(clock: CpuClock | None) -> None:
     _thread.charged_until_s = now_s
 
 
-def side_by_side(work: Callable[[T], R], items: Sequence[T]) -> list[R]:
+def map_in_parallel(work: Callable[[T], R], items: Sequence[T]) -> list[R]:
+    """A parallel map that returns a list. Unlike `parallel_map`, it shows no progress."""
     if _cores.total == 1:  # a small network's update would spend a twentieth of its time on a map
         return list(map(work, items))
     return list(_Map(work, items, most_waiting=len(items)).results())

@@ -57,9 +57,9 @@ FACTORS = (
 
 # A task names its channels by their roles. The recipe's keys say what stands in each.
 CLEAN = "clean"
-LINE = "telephone"
+TELEPHONE = "telephone"
 MICROPHONE = "microphone"
-QUIETER_LINE = "quieter line"
+QUIETER_TELEPHONE = "quieter line"
 LOUDER = "louder"
 DULL_MICROPHONE = "tilt:-6"  # the steepest that leaves a working baseline on dev speech
 GRAMMARS = {"phones": "phone_loop", "words": "word_loop"}
@@ -113,21 +113,21 @@ class Task(NamedTuple):
 
 
 MATCHED = Task(CLEAN, CLEAN)
-MATCHED_LINE = Task(LINE, LINE)
-TO_LINE = Task(CLEAN, LINE)
-FROM_LINE = Task(LINE, CLEAN)
-TO_QUIETER_LINE = Task(CLEAN, QUIETER_LINE)
-FROM_QUIETER_LINE = Task(LINE, LOUDER)
+MATCHED_TELEPHONE = Task(TELEPHONE, TELEPHONE)
+TO_TELEPHONE = Task(CLEAN, TELEPHONE)
+FROM_TELEPHONE = Task(TELEPHONE, CLEAN)
+TO_QUIETER_TELEPHONE = Task(CLEAN, QUIETER_TELEPHONE)
+FROM_QUIETER_TELEPHONE = Task(TELEPHONE, LOUDER)
 BY_FIGURE = {
-    1: Task(LINE, LINE, "words"),
-    2: Task(LINE, MICROPHONE, "words"),
-    3: Task(LINE, CLEAN, "words"),
+    1: Task(TELEPHONE, TELEPHONE, "words"),
+    2: Task(TELEPHONE, MICROPHONE, "words"),
+    3: Task(TELEPHONE, CLEAN, "words"),
     4: MATCHED,
-    5: TO_LINE,
-    6: MATCHED_LINE,
-    7: FROM_LINE,
+    5: TO_TELEPHONE,
+    6: MATCHED_TELEPHONE,
+    7: FROM_TELEPHONE,
 }
-BY_PART = {8: (MATCHED, TO_QUIETER_LINE), 9: (FROM_QUIETER_LINE, MATCHED_LINE)}
+BY_PART = {8: (MATCHED, TO_QUIETER_TELEPHONE), 9: (FROM_QUIETER_TELEPHONE, MATCHED_TELEPHONE)}
 
 BASELINE = Setup("baseline", label="Baseline")
 RASTA = Setup("rasta", ("normalize=rasta",), label="RASTA")
@@ -181,7 +181,7 @@ class _Experiments:
         self.subsets = SUBSETS if arm.is_published else SUBSETS[-1:]
         self.tasks = list(BY_FIGURE.values())
         if not arm.is_published:
-            self.tasks += [Task(CLEAN, CLEAN, "words"), Task(CLEAN, LINE, "words")]
+            self.tasks += [Task(CLEAN, CLEAN, "words"), Task(CLEAN, TELEPHONE, "words")]
 
     def title(self, task: Task) -> str:
         trained, tested = (self.channels[role].in_words for role in (task.trained, task.tested))
@@ -225,11 +225,11 @@ class _Experiments:
     def helps(self, task: Task) -> Claim:
         text = "Equalisation helps" if task.unit == "phones" else "Equalisation helps words"
         claim = self.claim(text, self.chosen, "lower", BASELINE, task, _section(task))
-        return replace(claim, is_main=task == TO_LINE)
+        return replace(claim, is_main=task == TO_TELEPHONE)
 
     def beats(self, rival: str) -> Claim:
         text = f"Equalisation beats {rival}"
-        claim = self.claim(text, self.chosen, "lower", LEVELS[rival], TO_LINE, "§1")
+        claim = self.claim(text, self.chosen, "lower", LEVELS[rival], TO_TELEPHONE, "§1")
         return replace(claim, is_control=True)
 
 
@@ -243,7 +243,7 @@ def _tables(each: _Experiments) -> Iterator[Table]:
         yield each.table(task, [*LEVELS.values(), each.chosen, *sweeps])
     if each.arm.is_published:
         yield each.table(MATCHED, each.sweep("eq3"))
-        for task in (MATCHED, TO_LINE):
+        for task in (MATCHED, TO_TELEPHONE):
             yield each.table(task, [BY_CONTENT, EACH_ALONE, BY_PHONE])
     for task in (task for tasks in BY_PART.values() for task in tasks):
         parts = [_in_part(part, subset, task) for part in PARTS for subset in each.subsets]
@@ -320,31 +320,31 @@ def _default_plots(each: _Experiments) -> Iterator[Plot]:
 
 
 def _claims(each: _Experiments) -> Iterator[Claim]:
-    yield each.helps(TO_LINE)
+    yield each.helps(TO_TELEPHONE)
     for task in BY_FIGURE.values():
-        if not task.is_matched and task != TO_LINE:
+        if not task.is_matched and task != TO_TELEPHONE:
             yield each.helps(task)
     for (number, equation), alpha in PAPERS_ALPHAS.items():
         if alpha and equation in each.equations:
             task, method = BY_FIGURE[number], _equalised(equation, alpha)
             text = f"The paper's best setting, {method.label}, helps {task.unit}"
             yield each.claim(text, method, "lower", BASELINE, task, _section(task))
-    for task in (MATCHED, MATCHED_LINE):
+    for task in (MATCHED, MATCHED_TELEPHONE):
         text = "Equalisation does not help"
         yield each.claim(text, each.chosen, "not_lower", BASELINE, task, "§6")
-    for task in (MATCHED, TO_LINE, FROM_LINE):
+    for task in (MATCHED, TO_TELEPHONE, FROM_TELEPHONE):
         yield each.claim("RASTA hurts", RASTA, "higher", BASELINE, task, "§5.2.1")
-    yield each.claim("RASTA helps", RASTA, "lower", BASELINE, MATCHED_LINE, "§5.2.1")
+    yield each.claim("RASTA helps", RASTA, "lower", BASELINE, MATCHED_TELEPHONE, "§5.2.1")
     yield from _claims_on_parts(each)
     yield from map(each.beats, ("RASTA", "CMS"))
 
 
 def _claims_on_parts(each: _Experiments) -> Iterator[Claim]:
     found: tuple[tuple[str, Relation, Task], ...] = (
-        ("cepstra", "alike", TO_QUIETER_LINE),
-        ("energy", "differ", TO_QUIETER_LINE),
-        ("cepstra", "differ", FROM_QUIETER_LINE),
-        ("energy", "differ", FROM_QUIETER_LINE),
+        ("cepstra", "alike", TO_QUIETER_TELEPHONE),
+        ("energy", "differ", TO_QUIETER_TELEPHONE),
+        ("cepstra", "differ", FROM_QUIETER_TELEPHONE),
+        ("energy", "differ", FROM_QUIETER_TELEPHONE),
     )
     for part, relation, task in found:
         effect = "has little effect" if relation == "alike" else "changes the errors"
@@ -362,7 +362,7 @@ def _published_claims(each: _Experiments) -> Iterator[Claim]:
             text = f"In {units} units, equation 3 makes α matter less on clean speech"
             yield Claim(text, sweeps[equation], "steadier", sweeps["eq2"], section="§5.3")
     suggestions = {"Finding silence by content": BY_CONTENT, "Picking α for each phone": BY_PHONE}
-    for task in (MATCHED, TO_LINE):
+    for task in (MATCHED, TO_TELEPHONE):
         for text, method in suggestions.items():
             claim = each.claim(f"{text} helps", method, "lower", _equalised("eq2", 1), task, "§6")
             yield replace(claim, is_control=True)
@@ -373,7 +373,7 @@ class Channel(Paper):
     """The recipe for the channel equalisation paper.
 
     `line` is the condition that stands for NTIMIT, such as `corpus:ntimit`. Unset, it is the
-    simulated line, or a simulated handset if the speech is from a telephone already.
+    simulated telephone channel, or a simulated handset if the speech is from a telephone already.
     `microphone` is an impulse response file, or the name of one in microphones/. Unset, Figure 2's
     poorer microphone is a simulated tilt.
     """
@@ -386,9 +386,9 @@ class Channel(Paper):
 
     def main(self, arm: Arm, config: Config) -> Plan:
         each = _Experiments(arm, self.alphas, self._channels())
-        table = each.table(TO_LINE, [BASELINE, each.chosen])
+        table = each.table(TO_TELEPHONE, [BASELINE, each.chosen])
         tables = [table, each.table(MATCHED, [BASELINE])]
-        return Plan(TITLE, table.setups[0], tables, [each.helps(TO_LINE)], notes=NOTES)
+        return Plan(TITLE, table.setups[0], tables, [each.helps(TO_TELEPHONE)], notes=NOTES)
 
     def whole(self, arm: Arm, config: Config) -> Plan:
         each = _Experiments(arm, self.alphas, self._channels())
@@ -406,23 +406,25 @@ class Channel(Paper):
 
     def _channels(self) -> dict[str, _Channel]:
         clean = _Channel("clean", "clean speech")
-        line = _Channel("telephone", "a simulated line")
+        telephone = _Channel("telephone", "a simulated line")
         if self.line:
-            line = _Channel(self.line, Condition.parse(self.line).name.removeprefix("corpus:"))
+            telephone = _Channel(self.line, Condition.parse(self.line).name.removeprefix("corpus:"))
         elif self.is_telephone:
-            line = _Channel("tilt:6", "a simulated handset")
-        # A simulated line keeps the level, so for the energy to be mismatched it also loses 10 dB.
-        quieter = _Channel(f"{line.condition}+gain:-10", f"{line.in_words}, 10 dB quieter")
+            telephone = _Channel("tilt:6", "a simulated handset")
+        # The simulated channel keeps the level, so to mismatch the energy it also loses 10 dB.
+        quieter = _Channel(
+            f"{telephone.condition}+gain:-10", f"{telephone.in_words}, 10 dB quieter"
+        )
         louder = _Channel("gain:10", "clean speech, 10 dB louder")
         filtered = f"ir:{self.microphone}" if self.microphone else DULL_MICROPHONE
-        through_both = f"{filtered}+{line.condition}"
-        if line.condition.startswith("corpus:"):  # a recording can only be filtered afterwards
-            quieter, louder, through_both = line, clean, f"{line.condition}+{filtered}"
-        microphone = _Channel(through_both, f"another microphone and {line.in_words}")
+        through_both = f"{filtered}+{telephone.condition}"
+        if telephone.condition.startswith("corpus:"):  # a recording can only be filtered afterwards
+            quieter, louder, through_both = telephone, clean, f"{telephone.condition}+{filtered}"
+        microphone = _Channel(through_both, f"another microphone and {telephone.in_words}")
         return {
             CLEAN: clean,
-            LINE: line,
+            TELEPHONE: telephone,
             MICROPHONE: microphone,
-            QUIETER_LINE: quieter,
+            QUIETER_TELEPHONE: quieter,
             LOUDER: louder,
         }

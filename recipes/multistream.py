@@ -8,7 +8,14 @@ from typing import ClassVar
 
 from asr.errors import AsrError
 from asr.experiment.config import Config
-from asr.reproduction.factors import NARROW_BAND, NORMALISATION, SIMULATED_LINE, Arm, Factor, Guess
+from asr.reproduction.factors import (
+    NARROW_BAND,
+    NORMALISATION,
+    SIMULATED_TELEPHONE,
+    Arm,
+    Factor,
+    Guess,
+)
 from asr.reproduction.paper import Paper
 from asr.reproduction.recipe import BEST_EXPERT, Claim, Plan, Relation, Setup, Study, Table, cells
 from asr.reproduction.studies import noise_levels
@@ -108,24 +115,24 @@ class _Systems:
         )
         self.best = arm.setup("best expert on dev", *overrides, output=BEST_EXPERT)
 
-    def table(self, name: str, title: str, setups: list[Setup], heard: Sequence[str]) -> Table:
-        printed = {setup.name: _printed(setup, heard) for setup in setups}
-        return Table(name, title, setups, self.arm.heard(*heard), dict(printed))
+    def table(self, name: str, title: str, setups: list[Setup], noises: Sequence[str]) -> Table:
+        printed = {setup.name: _printed(setup, noises) for setup in setups}
+        return Table(name, title, setups, self.arm.conditions(*noises), dict(printed))
 
     def claim(
         self,
         text: str,
         setup: Setup,
         other: Setup,
-        heard: Sequence[str],
+        noises: Sequence[str],
         section: str = "§4",
         relation: Relation = "lower",
     ) -> Claim:
-        conditions = self.arm.heard(*heard)
+        conditions = self.arm.conditions(*noises)
         sides = cells(setup, *conditions), cells(other, *conditions)
         claim = Claim(text, sides[0], relation, sides[1], section=section)
-        ours = [figure for figure in _printed(setup, heard) if figure]
-        theirs = [figure for figure in _printed(other, heard) if figure]
+        ours = [figure for figure in _printed(setup, noises) if figure]
+        theirs = [figure for figure in _printed(other, noises) if figure]
         return replace(claim, printed=(mean(ours), mean(theirs))) if ours and theirs else claim
 
     def beats_the_baseline(self, where: str) -> Claim:
@@ -134,8 +141,8 @@ class _Systems:
         return replace(claim, is_main=where == MAIN)
 
     def by_kind(self, text: str, setup: Setup, other: Setup) -> Iterator[Claim]:
-        for where, heard in KINDS.items():
-            yield self.claim(f"{text} {where}", setup, other, heard)
+        for where, noises in KINDS.items():
+            yield self.claim(f"{text} {where}", setup, other, noises)
 
     def controls(self, text: str, setup: Setup, other: Setup) -> Iterator[Claim]:
         return (replace(claim, is_control=True) for claim in self.by_kind(text, setup, other))
@@ -190,7 +197,7 @@ class Multistream(Paper):
     clean_only: bool = False
 
     factors: ClassVar[tuple[Factor, ...]] = FACTORS
-    alternatives: ClassVar[tuple[Factor, ...]] = (SIMULATED_LINE,)
+    alternatives: ClassVar[tuple[Factor, ...]] = (SIMULATED_TELEPHONE,)
     # Its car noise is not ours, and at 0 dB no claim is the main one.
     printed_baseline: ClassVar[dict[str, float]] = {"clean": 7.1, "factory@12": 14.6}
 
@@ -238,6 +245,6 @@ class Multistream(Paper):
             ([systems.baseline, *combined], CAR),
         ]
         own = [systems.table(*named, *layout) for named, layout in zip(titles.items(), layouts)]
-        snrs = partial(noise_levels.in_band_snrs, arm.heard(*CAR, *FACTORY))
+        snrs = partial(noise_levels.in_band_snrs, arm.conditions(*CAR, *FACTORY))
         studies = [Study(snrs, [systems.baseline])]
         return Plan(TITLE, systems.product, own + tables, claims, studies=studies, notes=NOTES)

@@ -106,12 +106,12 @@ def _together(arm: Arm, where: str = "on clean vowels", condition: str = "clean"
 
 
 def _claims_on_vowels(arm: Arm) -> Iterator[Claim]:
-    for where, heard in (("on clean vowels", "clean"), ("in noise", NOISY)):
-        yield _together(arm, where, heard)
+    for where, condition in (("on clean vowels", "clean"), ("in noise", NOISY)):
+        yield _together(arm, where, condition)
         text = f"Basis vectors beat delta cepstra {where}"
-        yield _claim(arm, text, BASES, "lower", DELTAS, heard, "§4")
+        yield _claim(arm, text, BASES, "lower", DELTAS, condition, "§4")
         text = f"Short dense frames help {where}"
-        yield _claim(arm, text, SHORT_FRAMES, "lower", DILATION, heard, "§4")
+        yield _claim(arm, text, SHORT_FRAMES, "lower", DILATION, condition, "§4")
     text = "Dilation costs nothing on clean vowels"
     yield _claim(arm, text, DILATION, "not_higher", BASES, "clean", "§4")
     yield _claim(arm, "Dilation helps in noise", DILATION, "lower", BASES, NOISY, "§4")
@@ -154,9 +154,9 @@ def _on_words(arm: Arm) -> Plan:
     title = "Beyond the paper: the same features in the recogniser, with CMS"
     table = Table("continuous", title, (plain, enhanced), ("clean", NOISY))
     claims = []
-    for where, heard in (("on clean words", "clean"), ("on words in noise", NOISY)):
+    for where, condition in (("on clean words", "clean"), ("on words in noise", NOISY)):
         text = f"The enhancements help the recogniser {where}"
-        ours, theirs = cells(enhanced, heard), cells(plain, heard)
+        ours, theirs = cells(enhanced, condition), cells(plain, condition)
         claims.append(Claim(text, ours, "lower", theirs, section="§5", is_control=True))
     return Plan(TITLE, enhanced, [table], claims)
 

@@ -61,8 +61,8 @@ class _Systems:
     """The paper's systems in one set-up."""
 
     def __init__(self, arm: Arm, config: Config) -> None:
-        self.shifts = arm.heard(*SHIFTS)
-        (self.clean,) = arm.heard("clean")
+        self.shifts = arm.conditions(*SHIFTS)
+        (self.clean,) = arm.conditions("clean")
         self.base = arm.setup("base", label="Base")
         self.two = arm.setup("2xFFT", TWO)
         self.three = arm.setup("3xFFT", THREE)

@@ -6,7 +6,14 @@ from functools import partial
 from typing import ClassVar
 
 from asr.experiment.config import Config
-from asr.reproduction.factors import GMM, NARROW_BAND, NORMALISATION, SIMULATED_LINE, Arm, Factor
+from asr.reproduction.factors import (
+    GMM,
+    NARROW_BAND,
+    NORMALISATION,
+    SIMULATED_TELEPHONE,
+    Arm,
+    Factor,
+)
 from asr.reproduction.paper import Paper
 from asr.reproduction.recipe import Claim, Curves, Plan, Plot, Relation, Setup, Study, Table, cells
 from asr.reproduction.studies import frame_rates, noise_levels
@@ -101,8 +108,8 @@ class _Systems:
         dense = "frame_rate=vfr", *DENSE, *self._window
         self.dense = self._setup("vfr, uncapped", "VFR, from 2.5 to 10 ms", *dense)
         self.matched = {
-            noise: self._setup("matched training", MATCHED, f"train_condition={heard}")
-            for noise, heard in zip(NOISES, arm.heard(*NOISES))
+            noise: self._setup("matched training", MATCHED, f"train_condition={condition}")
+            for noise, condition in zip(NOISES, arm.conditions(*NOISES))
         }
 
     def _setup(self, name: str, label: str, *overrides: str) -> Setup:
@@ -133,11 +140,13 @@ class _Systems:
 
     def in_noise(self, setups: Sequence[Setup], *noises: str) -> Table:
         title = "Figures 5 and 6: additive noise"
-        return Table("noise", title, setups, self.arm.heard(*noises), as_accuracy=True)
+        return Table("noise", title, setups, self.arm.conditions(*noises), as_accuracy=True)
 
     def on_clean_speech(self, name: str, title: str, setups: Sequence[Setup]) -> Table:
         printed = {self.base.name: [FIXED_RATE_ERRORS], self.dense.name: [VFR_ERRORS]}
-        return Table(name, title, setups, self.arm.heard("clean"), dict(printed), as_accuracy=True)
+        return Table(
+            name, title, setups, self.arm.conditions("clean"), dict(printed), as_accuracy=True
+        )
 
     def modelling(self) -> Table:
         title = "Section 4.2: from 2.5 to 10 ms"
@@ -146,8 +155,10 @@ class _Systems:
     def claim(
         self, text: str, setup: Setup, relation: Relation, other: Setup, section: str, *noises: str
     ) -> Claim:
-        heard = self.arm.heard(*noises or ["clean"])
-        return Claim(text, cells(setup, *heard), relation, cells(other, *heard), section=section)
+        conditions = self.arm.conditions(*noises or ["clean"])
+        return Claim(
+            text, cells(setup, *conditions), relation, cells(other, *conditions), section=section
+        )
 
     def main_claim(self) -> Claim:
         text = "VFR helps in white noise"
@@ -175,13 +186,15 @@ def _noise_panel(systems: _Systems, title: str, noises: Sequence[str]) -> Curves
         trained = {MATCHED: systems.matched, **trained}
     bars = {}
     for label, setups in trained.items():
-        heard = zip(noises, systems.arm.heard(*noises))
-        bars[label] = [(noise.partition("@")[2], (setups[noise], each)) for noise, each in heard]
+        conditions = zip(noises, systems.arm.conditions(*noises))
+        bars[label] = [
+            (noise.partition("@")[2], (setups[noise], each)) for noise, each in conditions
+        ]
     return Curves(title, "SNR (dB)", bars=dict(bars), as_accuracy=True)
 
 
 def _plots(systems: _Systems) -> Iterator[Plot]:
-    (clean,) = systems.arm.heard("clean")
+    (clean,) = systems.arm.conditions("clean")
     bars = [(setup.label, (setup, clean)) for setup in systems.fewer_frames]
     panel = Curves("", "", bars={"": bars}, as_accuracy=True)
     title = "Figure 3: fixed rates, and VFR at a mean shift of 22.5 ms"
@@ -207,7 +220,7 @@ def _claims_in_noise(systems: _Systems) -> Iterator[Claim]:
     yield systems.claim(text, dense, "not_lower", base, "§4.3", "car@15")
     yield systems.claim("VFR helps in car noise at 3 dB", dense, "lower", base, "§4.3", "car@3")
     for kind, noises in (("white", WHITE), ("car", VOLVO)):
-        mild, severe = heard = systems.arm.heard(*noises)
+        mild, severe = conditions = systems.arm.conditions(*noises)
         yield Claim(
             f"VFR gains more at the lower SNR of {kind} noise",
             cells(dense, severe),
@@ -217,9 +230,9 @@ def _claims_in_noise(systems: _Systems) -> Iterator[Claim]:
             section="§4.3",
         )
         if systems.arm.is_published:
-            matched = [(systems.matched[noise], each) for noise, each in zip(noises, heard)]
+            matched = [(systems.matched[noise], each) for noise, each in zip(noises, conditions)]
             text = f"Matched training beats VFR in {kind} noise"
-            yield Claim(text, matched, "lower", cells(dense, *heard), section="§5")
+            yield Claim(text, matched, "lower", cells(dense, *conditions), section="§5")
 
 
 def _claims_on_clean_speech(systems: _Systems) -> Iterator[Claim]:
@@ -255,10 +268,10 @@ def _studies(systems: _Systems) -> Iterator[Study]:
     for name, (number, selectors) in shown.items():
         title = f"{number}: the frames kept"
         yield Study(partial(frame_rates.kept_frames, name=name, title=title), selectors)
-    counted = dict.fromkeys(systems.selectors, arm.heard("clean"))
-    counted[systems.dense] = arm.heard("clean", *NOISES)
+    counted = dict.fromkeys(systems.selectors, arm.conditions("clean"))
+    counted[systems.dense] = arm.conditions("clean", *NOISES)
     yield Study(partial(frame_rates.frame_counts, counted), list(counted))
-    yield Study(partial(noise_levels.in_band_snrs, arm.heard(*NOISES)), [systems.base])
+    yield Study(partial(noise_levels.in_band_snrs, arm.conditions(*NOISES)), [systems.base])
 
 
 @dataclass(frozen=True)
@@ -271,7 +284,7 @@ class Vfr(Paper):
     window_before_selection: bool = True
 
     factors: ClassVar[tuple[Factor, ...]] = FACTORS
-    alternatives: ClassVar[tuple[Factor, ...]] = (SIMULATED_LINE,)
+    alternatives: ClassVar[tuple[Factor, ...]] = (SIMULATED_TELEPHONE,)
     # Its results in noise are only plotted.
     printed_baseline: ClassVar[dict[str, float]] = {"clean": FIXED_RATE_ERRORS}
 

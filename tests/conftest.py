@@ -56,7 +56,7 @@ def _environment(shared):
 
 @pytest.fixture(scope="session", autouse=True)
 def _one_core_each():
-    """Test processes run side by side. Tests of threads ask for their own."""
+    """Test processes run in parallel. Tests of threads ask for their own."""
     from asr.parallel import using_threads
 
     with pytest.MonkeyPatch.context() as patch, using_threads(1):

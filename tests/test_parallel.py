@@ -5,13 +5,13 @@ import pytest
 import torch
 
 from asr import progress
-from asr.parallel import parallel_map, side_by_side, using_threads
+from asr.parallel import map_in_parallel, parallel_map, using_threads
 
 
 @pytest.mark.parametrize("threads", [1, 2, 5])
 def test_nested_maps_give_their_results_in_order(threads):
     def row(n):
-        return side_by_side(lambda k: n * k, range(n))
+        return map_in_parallel(lambda k: n * k, range(n))
 
     with using_threads(threads):
         assert list(parallel_map(row, range(40), "rows")) == [
@@ -25,13 +25,13 @@ def test_the_last_job_gets_the_cores_that_the_others_left():
     def job(is_long):
         for _ in range(500) if is_long else ():
             try:
-                return side_by_side(lambda _: all_three.wait(timeout=0.1), range(3))
+                return map_in_parallel(lambda _: all_three.wait(timeout=0.1), range(3))
             except threading.BrokenBarrierError:  # a short job still had its core
                 all_three.reset()
         return []
 
     with using_threads(3):
-        assert sorted(side_by_side(job, [False, True, False])[1]) == [0, 1, 2]
+        assert sorted(map_in_parallel(job, [False, True, False])[1]) == [0, 1, 2]
 
 
 def test_after_a_failure_work_under_way_is_finished_and_no_more_is_started():
@@ -50,7 +50,7 @@ def test_after_a_failure_work_under_way_is_finished_and_no_more_is_started():
         finished.append(item)
 
     with using_threads(2), pytest.raises(KeyError):
-        side_by_side(work, range(9))
+        map_in_parallel(work, range(9))
     assert finished == [1]
 
 
@@ -64,14 +64,14 @@ def test_an_interruption_stops_the_other_threads_too():
             raise KeyboardInterrupt
         try:
             for _ in range(60_000):
-                side_by_side(lambda _: running.set() or stopped.wait(0.001), [0])
+                map_in_parallel(lambda _: running.set() or stopped.wait(0.001), [0])
         except KeyboardInterrupt:
             stopped.set()
             raise
 
     with using_threads(2):
         with pytest.raises(KeyboardInterrupt):
-            side_by_side(work, range(2))
+            map_in_parallel(work, range(2))
         assert stopped.wait(60)
 
 
@@ -79,7 +79,7 @@ def test_the_callers_torch_gets_its_threads_back():
     before = torch.get_num_threads()
     torch.set_num_threads(3)
     with using_threads(2):
-        assert side_by_side(lambda _: torch.get_num_threads(), range(4)) == [1] * 4
+        assert map_in_parallel(lambda _: torch.get_num_threads(), range(4)) == [1] * 4
     assert torch.get_num_threads() == 3
     torch.set_num_threads(before)
 

@@ -12,7 +12,7 @@ import torch
 from pydantic import StringConstraints
 
 from asr.errors import AsrError
-from asr.parallel import side_by_side
+from asr.parallel import map_in_parallel
 from asr.settings import Keyed
 
 T = TypeVar("T")
@@ -36,7 +36,7 @@ class Hardware(Keyed):
 
     @property
     def key(self) -> str:
-        """Which card computes is no part of what it computes."""
+        """The device's type and the precision. Which GPU computes changes no result."""
         return f"{self.device.partition(':')[0]} {self.precision}"
 
     @property
@@ -81,7 +81,7 @@ class Hardware(Keyed):
 
     @property
     def model_name(self) -> str:
-        """That of the card, or of the processor."""
+        """The model name of the GPU, or of the CPU."""
         if self.is_gpu:
             return torch.cuda.get_device_name(self.device)
         info = Path("/proc/cpuinfo")
@@ -91,7 +91,7 @@ class Hardware(Keyed):
 
     def each(self, function: Callable[[T], R], parts: Sequence[T]) -> list[R]:
         """Cores share the parts of an update. A GPU has one queue, which one thread feeds best."""
-        return list(map(function, parts)) if self.is_gpu else side_by_side(function, parts)
+        return list(map(function, parts)) if self.is_gpu else map_in_parallel(function, parts)
 
     def autocast(self) -> AbstractContextManager[object]:
         """Within it, a module of fp32 weights computes in this precision."""
@@ -152,7 +152,7 @@ def choose_repeatable_kernels() -> None:
 
 @contextmanager
 def without_denormals() -> Iterator[None]:
-    """In this thread, take floats under 1e-38 as zero. Processors are many times slower on them."""
+    """In this thread, take floats under 1e-38 as zero. CPUs are many times slower on them."""
     torch.set_flush_denormal(True)
     try:
         yield

@@ -83,7 +83,7 @@ def estimated_snr_db(log_energy: np.ndarray, hop_s: float, window_s: float | Non
 class MMeasure(Combination):
     """Keep the `best` experts by the M-measure (Hermansky, Variani and Peddinti, 2013).
 
-    Speech sounds that lie `gaps_ms` apart are seldom the same, so an expert that hears them well
+    Speech sounds that lie `gaps_ms` apart are seldom the same, so an expert that tells them apart
     gives posteriors that diverge over such gaps. Noise makes them all alike.
     """
 

@@ -20,7 +20,7 @@ class TrainSettings:
     On a small corpus an epoch takes several passes, to reach `min_updates` in all. On a large one
     it takes part of a pass, to stay within `max_updates`. Training stops after `patience` epochs
     with no gain in dev frame accuracy, and the best epoch is kept. `start_from` is the folder of a
-    model, whose networks a run goes on training. Where the run keeps that model's states, its
+    model, whose networks a run fine-tunes. Where the run keeps that model's states, its
     learning rate is only the share `start_rate` of `learning_rate`, and the share `start_kl` of its
     loss is the KL divergence from that model's posteriors (Yu et al., 2013).
 
@@ -67,12 +67,12 @@ class TrainSettings:
 
     @property
     def without_start(self) -> "TrainSettings":
-        """With the settings of going on from a model at their defaults, as a cache key wants."""
+        """A copy with the fine-tuning settings at their defaults, as a cache key wants."""
         usual = TrainSettings()
         return replace(self, start_from=None, start_rate=usual.start_rate, start_kl=usual.start_kl)
 
     @property
-    def gentle(self) -> "TrainSettings":
+    def for_fine_tuning(self) -> "TrainSettings":
         return replace(self.without_start, learning_rate=self.start_rate * self.learning_rate)
 
     @property

@@ -35,7 +35,7 @@ def standardiser(train: Examples, columns: Sequence[int]) -> tuple[np.ndarray, n
     sums = np.zeros(len(columns))
     squares = np.zeros(len(columns))
     count = 0
-    for index in spread(len(train), _MOST_UTTERANCES):
+    for index in evenly_spaced(len(train), _MOST_UTTERANCES):
         values, _ = train[index]
         x = values[:, list(columns)].astype(np.float64)
         sums += x.sum(0)
@@ -46,6 +46,6 @@ def standardiser(train: Examples, columns: Sequence[int]) -> tuple[np.ndarray, n
     return mean.astype(np.float32), scale.astype(np.float32)
 
 
-def spread(count: int, wanted: int) -> range:
+def evenly_spaced(count: int, wanted: int) -> range:
     """At least `wanted` of `count` places, evenly spaced."""
     return range(0, count, max(count // wanted, 1))

@@ -28,7 +28,7 @@ class Streams:
 
     `bands` divides the features into so many sub-bands, or at those edges in Hz. With
     `own_dynamics`, streams that the features have are kept, each with its own deltas.
-    With `dropout`, one network stands in for all the experts. It is trained with each stream
+    With `dropout`, one network serves as all the experts. It is trained with each stream
     dropped at that rate, and beyond eight streams its subsets are `all_but_one`.
     """
 

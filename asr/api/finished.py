@@ -10,7 +10,7 @@ from asr.api.job import workspace_of
 from asr.api.process import allow_local_modules
 from asr.errors import AsrError
 from asr.experiment.folder import stored_config
-from asr.experiment.looking_inside import inspect
+from asr.experiment.inspect_utterance import inspect
 from asr.frontend import Condition
 from asr.recognizer import Inspection, Recognizer
 from asr.report.terminal import results_text
@@ -25,13 +25,13 @@ class _Model:
     """A field for a run's recogniser. It may hold the reason why that was not loaded."""
 
     def __get__(self, run: "Run | None", _: object = None) -> Recognizer | None:
-        held = vars(run)["_model"] if run else None
-        if isinstance(held, AsrError):
-            raise held
-        return held
+        model = vars(run)["_model"] if run else None
+        if isinstance(model, AsrError):
+            raise model
+        return model
 
-    def __set__(self, run: "Run", held: Recognizer | AsrError | None) -> None:
-        vars(run)["_model"] = held
+    def __set__(self, run: "Run", model: Recognizer | AsrError | None) -> None:
+        vars(run)["_model"] = model
 
 
 @dataclass(frozen=True, repr=False)
@@ -70,7 +70,7 @@ class Run:
     def inspect(
         self, utterance_id: str, condition: str = "clean", *, system: str | None = None
     ) -> Inspection:
-        """One utterance as the run heard it, with each expert's posteriors and the rule's weights.
+        """One utterance as the run decoded it, with each expert's posteriors and the rule's weights.
 
         It reads the run's corpus again. `system` is another row of its table than the saved one.
         """
@@ -79,8 +79,8 @@ class Run:
         allow_local_modules()
         config = stored_config(self.folder, self.is_trusted)
         with workspace_of(config) as workspace:
-            heard = Condition.parse(condition)
-            return inspect(workspace, config, self.recognizer, utterance_id, heard, system)
+            parsed = Condition.parse(condition)
+            return inspect(workspace, config, self.recognizer, utterance_id, parsed, system)
 
     def __repr__(self) -> str:
         return f"{results_text(self.results)}Saved in {self.folder}"

@@ -21,7 +21,7 @@ The corpus:
   corpus.test_list: A file of those to test on. Unset, TIMIT has its own, and Numbers holds them out.
   corpus.telephone: Whether this TIMIT is telephone speech, as NTIMIT is. Unset, its folder's name or its headers say.
   corpus.score_silence: Count TIMIT's pauses and closures as the phone `sil`.
-  corpus.folds: The number of folds that Hillenbrand's speakers are dealt into.
+  corpus.folds: The number of folds that Hillenbrand's speakers are divided into.
   corpus.fold: The one of those folds that is tested.
   corpus.size: The number of synthetic training utterances.
   corpus.seed: The seed of the synthetic corpus.
@@ -35,7 +35,7 @@ The corpus:
 The lexicon and the language model:
   lexicon.path: A file, `cmudict` or `letters`. Unset, the corpus's own lexicon, or else letters.
   lexicon.vocabulary: Recognise the words of the `lexicon`, or of the `training` text. `auto` goes by the kind of lexicon.
-  lexicon.guess: Guess the pronunciations of words that the lexicon lacks.
+  lexicon.guess: Pronounce the words that the lexicon lacks with a G2P model.
   lexicon.learn_probabilities: Weight a word's pronunciations by their use in training.
   lexicon.subwords: The number of word pieces to recognise in place of words. `auto` tries both on dev.
   lm.path: An ARPA file. Its words are the vocabulary.
@@ -164,7 +164,7 @@ Training:
   train.min_updates: On a small corpus, an epoch takes several passes to reach this many updates in all.
   train.max_updates: On a large corpus, an epoch takes part of a pass to stay within this many.
   train.patience: Stop after this many epochs with no gain in frame accuracy on dev.
-  train.start_from: A saved model to go on from, with its features, lexicon and words.
+  train.start_from: A saved model to fine-tune, with its features, lexicon and words.
   train.start_rate: The share of the learning rate that is used where the states of that model are kept.
   train.start_kl: The share of the loss that then holds the posteriors to those of that model.
   train.optimizer: Either `adamw`, or `muon` for the hidden layers.
@@ -244,8 +244,8 @@ Rescoring:
   rescore.word_bonus: What each word adds to a rescored hypothesis's score. Unset, it is tuned.
 
 The experiment:
-  conditions: The noises and channels that the test set is heard in.
-  train_condition: The one that the training and dev sets are heard in.
+  conditions: The noises and channels in which the test set is decoded.
+  train_condition: The condition of the training and dev sets.
   evaluate_on: Report on `test`, or on `dev` to keep the test set unseen while you choose settings.
   seed: The first seed.
   seeds: The number of seeds to run. The saved model is the first one's.
@@ -256,13 +256,13 @@ The experiment:
   recipe.by_factor: Also test the main claim with one factor at a time changed from the paper's.
   recipe.every_guess: Also test the main claim under each combination of the guesses at what the paper does not say.
   recipe.headline: The guesses of the published set-up, as in `[cms,no_line]`. Those that it lacks are chosen by the baseline's dev errors.
-  recipe.is_telephone: The speech is from a telephone, so it gets no simulated line. Unset, the corpus says.
+  recipe.is_telephone: The speech is from a telephone, so it gets no simulated telephone channel. Unset, the corpus says.
   recipe.names: The recipes that `asr reproduce all` runs.
   recipe.clean_only: In `multistream`, run just our default's seven experts and two rules, without noise.
   recipe.window_before_selection: In `vfr`, the MLP reads frames at fixed times, and not those that were kept.
   recipe.alphas: The values of α that `channel` tries.
   recipe.microphone: The impulse response for `channel`'s Figure 2. Unset, a tilt is simulated.
-  recipe.line: The condition that stands for NTIMIT in `channel`, as in `corpus:ntimit`. Unset, the line is simulated.
+  recipe.line: The condition that stands for NTIMIT in `channel`, as in `corpus:ntimit`. Unset, the telephone channel is simulated.
   recipe.wide_band: The noises of the whole band in which `streams` is tested.
   recipe.band_snr_db: The SNR of the noises that `streams` puts within one band.
   recipe.vowels: In `signal_modeling`, run the vowel task. It needs phone times or an ARPAbet lexicon.

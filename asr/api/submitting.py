@@ -99,9 +99,9 @@ def _outcome(job: Any, params: Mapping[str, Any]) -> JobReturn | Lost:
 
 
 def _lost(error: Exception, params: Mapping[str, Any]) -> Lost:
-    said = str(error).strip()
-    if not any(sign in said for sign in _SIGNS_OF_TIMEOUT):
-        return Lost(said[-500:])
+    message = str(error).strip()
+    if not any(sign in message for sign in _SIGNS_OF_TIMEOUT):
+        return Lost(message[-500:])
     cause = (
         f"a job reached its time limit. Raise hydra.launcher.timeout_min={params['timeout_min']}"
     )

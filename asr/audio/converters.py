@@ -94,20 +94,20 @@ class Converted:
             done = subprocess.run(
                 command, stdin=subprocess.DEVNULL, stdout=target, stderr=subprocess.PIPE
             )
-        said = re.sub(r"\[\S+ @ \w+\] ", "", complaint(done.stderr))
+        message = re.sub(r"\[\S+ @ \w+\] ", "", complaint(done.stderr))
         if done.returncode:
-            raise AsrError(f"{self._original.name}: cannot read audio: {_cause(tool, said)}")
-        if said:
-            text = f"it is cut short or damaged, and what {tool} could decode is used: {said}"
+            raise AsrError(f"{self._original.name}: cannot read audio: {_cause(tool, message)}")
+        if message:
+            text = f"it is cut short or damaged, and what {tool} could decode is used: {message}"
             self.findings.append(Finding(CUT_SHORT, text))
 
 
-def _cause(tool: str, said: str) -> str:
-    if "matches no streams" in said:
+def _cause(tool: str, message: str) -> str:
+    if "matches no streams" in message:
         return "the file has no audio track."
-    if "moov atom not found" in said:
+    if "moov atom not found" in message:
         return "the file is cut short, and lacks the index that MP4 keeps at its end."
-    return f"{tool} says: {said}"
+    return f"{tool} says: {message}"
 
 
 def foreign_format(opening: bytes) -> Foreign | None:

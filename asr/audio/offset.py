@@ -1,4 +1,4 @@
-"""Finding and removing a DC offset, which nobody hears but which fills a spectrum's lowest bins."""
+"""Finding and removing a DC offset, which is inaudible but fills a spectrum's lowest bins."""
 
 import math
 from collections.abc import Iterable, Iterator

@@ -132,7 +132,7 @@ class AudioSource:
         return examined.audio
 
     def examine(self, rate: int | None = None, *, centre: bool = True) -> Examined:
-        """The audio as a recogniser should hear it, without a DC offset. Nothing is logged."""
+        """Read the audio for recognition, without a DC offset. Nothing is logged."""
         stream = stream_of(self._stored())
         first, last = self._span(stream)
         blocks = partial(stream.blocks, first, last)

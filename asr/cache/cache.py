@@ -1,4 +1,4 @@
-"""Getting the results of steps: what is missing is built, inputs first and side by side."""
+"""Getting the results of steps: what is missing is built, inputs first and in parallel."""
 
 import logging
 import threading

@@ -42,7 +42,7 @@ def _parser() -> ArgumentParser:
     )
     parser.add_argument("--lexicon", type=Path, help="pronunciations to add to the model's")
     parser.add_argument(
-        "--no-guess", action="store_true", help="fail on an unknown word instead of guessing it"
+        "--no-guess", action="store_true", help="fail on an unknown word instead of using G2P"
     )
     parser.add_argument("--encoding", help="the code page of text files that are not Unicode")
     parser.add_argument("--allow-commands", action="store_true", help="run the commands in wav.scp")
@@ -66,7 +66,7 @@ def align(arguments: Sequence[str]) -> int:
     recognizer = load_model(args)
     if args.lexicon:
         recognizer = recognizer.with_pronunciations(args.lexicon, args.encoding)
-    turns = _align_all(recognizer, utterances, problems, guess=not args.no_guess)
+    turns = _align_all(recognizer, utterances, problems, g2p=not args.no_guess)
 
     files = _files(turns, args, reading.used)
     if not args.overwrite:
@@ -74,9 +74,9 @@ def align(arguments: Sequence[str]) -> int:
     if args.lexicon and args.lexicon.resolve() == (args.out_dir / "guessed.txt").resolve():
         raise AsrError(f"{args.lexicon} would be written anew. Rename your corrected copy.")
     files["flagged.txt"] = _flagged(turns)
-    if guesses := _guesses(turns):
-        files["guessed.txt"] = "".join(f"{word} {phones}\n" for word, phones in guesses.items())
-        log.warning("guessed.txt has the pronunciations guessed for: %s", some(list(guesses)))
+    if oov := _g2p_pronunciations(turns):
+        files["guessed.txt"] = "".join(f"{word} {phones}\n" for word, phones in oov.items())
+        log.warning("guessed.txt has the G2P pronunciations of: %s", some(list(oov)))
     elif (args.out_dir / "guessed.txt").exists():
         files["guessed.txt"] = ""
     # Listed in the folder too, where an earlier run's file for the same utterance may lie.
@@ -121,7 +121,7 @@ def _is_output(path: Path, out_dir: Path) -> bool:
 
 
 def _align_all(
-    recognizer: "Recognizer", utterances: Sequence[Utterance], problems: list[str], guess: bool
+    recognizer: "Recognizer", utterances: Sequence[Utterance], problems: list[str], g2p: bool
 ) -> list[Turn]:
     """A turn for each utterance whose audio can be found, also if its text cannot be aligned."""
     turns: dict[str, Turn] = {}
@@ -133,7 +133,7 @@ def _align_all(
                 turns[u.id] = Turn(u, u.audio.info().duration_s, transcript=None)
                 if not recognizer.words_of(u.words):
                     raise AsrError("the text is empty.")
-                transcript = recognizer.align(u.audio, u.words, guess=guess)
+                transcript = recognizer.align(u.audio, u.words, g2p=g2p)
                 turns[u.id] = replace(turns[u.id], transcript=transcript)
             except AsrError as error:
                 problems.append(f"{u.origin}: {u.id}: {error}")
@@ -162,8 +162,8 @@ def _flagged(turns: Sequence[Turn]) -> str:
     return "".join(lines)
 
 
-def _guesses(turns: Sequence[Turn]) -> dict[str, str]:
-    words = (word for turn in turns for word in turn.placed if word.is_guessed)
+def _g2p_pronunciations(turns: Sequence[Turn]) -> dict[str, str]:
+    words = (word for turn in turns for word in turn.placed if word.from_g2p)
     return dict(sorted((w.word, " ".join(phone.label for phone in w.phones)) for w in words))
 
 

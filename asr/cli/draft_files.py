@@ -61,8 +61,8 @@ def filled_copy(
         raise AsrError(f"{path}: no tier has intervals of speech. Give the recording itself.")
     audio = recognizer.read(recording, channel=args.channel)
     if not is_elan(path):
-        (heard,) = recognizer.recognize([audio])
-        tiers = without_pauses(tiers, [word.segment for word in heard.words])
+        (transcript,) = recognizer.recognize([audio])
+        tiers = without_pauses(tiers, [word.segment for word in transcript.words])
     try:
         texts = texts_for_blanks(recognizer, audio, tiers)
     except AsrError as error:

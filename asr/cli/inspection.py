@@ -20,7 +20,7 @@ def inspect(arguments: Sequence[str]) -> int:
     if args.out and args.out.suffix.lower() not in (".png", ".pdf"):
         parser.error("--out must end in .png or .pdf")
     from asr.api.finished import Run  # these are slow to import
-    from asr.experiment.looking_inside import figure_of
+    from asr.experiment.inspect_utterance import figure_of
     from asr.report.timeline import timeline
 
     run = Run.load(args.run, trust=args.trust)

@@ -1,15 +1,20 @@
-"""The one table of released names that have moved, and what makes them go on working."""
+"""The tables of released names that were moved or renamed, and what keeps them working."""
 
 import importlib
+import inspect
 import sys
 from collections.abc import Callable
+from functools import wraps
 from importlib.abc import Loader, MetaPathFinder
 from importlib.machinery import ModuleSpec
+from operator import attrgetter
 from types import ModuleType
-from typing import Any
+from typing import Any, TypeVar
+
+T = TypeVar("T", bound=Callable[..., Any])
 
 # The modules that lay at the top of their package, by the sub-package that has them now.
-_ROOMS = {
+_SUBPACKAGES = {
     "asr.frontend.features": "mel plp spectrum torchaudio_features warped wavelet",
     "asr.frontend.encoder": "encoder_files encoders pretrained",
     "asr.frontend.transforms": "dynamics normalize silence_bias stacking vfr",
@@ -22,18 +27,18 @@ _ROOMS = {
         "window_learner"
     ),
     "asr.steps.corpus": "audio_survey data isolated_words",
-    "asr.steps.language": "guessing language_model lexicon",
+    "asr.steps.language": "language_model lexicon",
     "asr.steps.frontend": "encoding features",
     "asr.steps.align": "alignment seed_aligner suspects variants",
     "asr.steps.train": "expert fitting labels realignment saved_expert tying vowels",
     "asr.steps.decode": "decoding dev_errors ensemble graph grid tuning",
-    "asr.experiment.wiring": "experts language replicate seeding starting system training",
+    "asr.experiment.wiring": "experts language replicate starting system training",
 }
 # A module or package, or after a colon one name in it.
 MOVED = {
     **{
-        f"{room.rpartition('.')[0]}.{module}": f"{room}.{module}"
-        for room, modules in _ROOMS.items()
+        f"{package.rpartition('.')[0]}.{module}": f"{package}.{module}"
+        for package, modules in _SUBPACKAGES.items()
         for module in modules.split()
     },
     "asr.cache.by_hand": "asr.compat.by_hand",
@@ -117,8 +122,50 @@ MOVED = {
     "asr.hmm:read_lexicon": "asr.language:read_lexicon",
     "asr.reproduction.paper:GMM": "asr.reproduction.factors:GMM",
     "asr.reproduction.paper:NARROW_BAND": "asr.reproduction.factors:NARROW_BAND",
-    "asr.reproduction.paper:SIMULATED_LINE": "asr.reproduction.factors:SIMULATED_LINE",
+    "asr.reproduction.paper:SIMULATED_LINE": "asr.reproduction.factors:SIMULATED_TELEPHONE",
     "asr.cache:Results": "asr.cache:StepResults",
+    "asr.experiment.seeding": "asr.experiment.wiring.bootstrap",
+    "asr.recognizer:Heard": "asr.recognizer:Features",
+    "asr.scoring.exhibits": "asr.scoring.plot_data",
+    "asr.scoring.plot_data:Exhibits": "asr.scoring.plot_data:PlotData",
+    "asr.scoring.results:WITH_HYBRID": "asr.scoring.results:DEFAULT_SET_UP",
+    "asr.steps.guessing": "asr.steps.language.g2p",
+}
+# The next two tables are applied by `with_old_names`. Each has the new name by the old one.
+RENAMED_MEMBERS = {
+    "asr.experiment.config:Config": {"processor": "cpu_hardware"},
+    "asr.experiment.wiring.system:System": {"fold": "as_scored"},
+    "asr.hmm.network:Graph": {"n_junctions": "n_non_emitting"},
+    "asr.hmm.topology:Topology": {"held_outputs": "self_loop_outputs"},
+    "asr.language.letter_to_sound.model:LetterToSound": {
+        "guess": "pronounce",
+        "unsayable": "unknown_letters",
+    },
+    "asr.recognizer.recognizer:Recognizer": {
+        "guessed": "g2p_words",
+        "listen": "extract_features",
+        "unsayable": "missing_phones",
+    },
+    "asr.recognizer.transcript:Transcript": {"with_guesses_marked": "with_g2p_marked"},
+    "asr.recognizer.transcript:Word": {"is_guessed": "from_g2p"},
+    "asr.reproduction.factors:Arm": {"heard": "conditions"},
+}
+RENAMED_ARGUMENTS = {
+    "asr.acoustic.training.loop:train_expert": {"held_outputs": "self_loop_outputs"},
+    "asr.frontend.pipeline:FrontEnd.run": {"memory": "feature_cache"},
+    "asr.frontend.pipeline:FrontEnd.together": {"memory": "feature_cache"},
+    "asr.hmm.graph:GraphBuilder.__init__": {"junctions": "n_non_emitting"},
+    "asr.hmm.network:Graph.__init__": {"n_junctions": "n_non_emitting"},
+    "asr.recognizer.recognizer:Recognizer.__init__": {
+        "guessed": "g2p_words",
+        "unsayable": "missing_phones",
+    },
+    "asr.recognizer.recognizer:Recognizer.align": {"guess": "g2p"},
+    "asr.recognizer.recognizer:Recognizer.best_path": {"heard": "features"},
+    "asr.recognizer.recognizer:Recognizer.extract_features": {"memory": "feature_cache"},
+    "asr.recognizer.recognizer:Recognizer.log_posteriors": {"heard": "features"},
+    "asr.recognizer.transcript:Transcript.with_g2p_marked": {"guessed": "g2p_words"},
+    "asr.recognizer.transcript:Word.__init__": {"is_guessed": "from_g2p"},
 }
 
 
@@ -145,6 +192,51 @@ def finder_of_names(module: str) -> Callable[[str], Any]:
         return getattr(importlib.import_module(home), new_name)
 
     return find
+
+
+def with_old_names(definition: T) -> T:
+    """Decorate a class or function, so that its members' and arguments' released names work."""
+    name = f"{definition.__module__}:{definition.__qualname__}"
+    if not isinstance(definition, type):
+        return _with_old_arguments(definition, RENAMED_ARGUMENTS[name])
+    for place, renamed in RENAMED_ARGUMENTS.items():
+        owner, _, method = place.rpartition(".")
+        if owner == name:
+            setattr(definition, method, _with_old_arguments(getattr(definition, method), renamed))
+    methods = {}
+    for old, new in RENAMED_MEMBERS.get(name, {}).items():
+        if inspect.isfunction(member := getattr(definition, new, None)):
+            methods[old] = new
+        else:
+            member = property(attrgetter(new), doc=f"The released name of `{new}`.")
+        setattr(definition, old, member)
+    if methods:
+        _follow_old_overrides(definition, methods)
+    return definition
+
+
+def _with_old_arguments(function: Callable[..., Any], renamed: dict[str, str]) -> Any:
+    @wraps(function)
+    def call(*arguments: Any, **keywords: Any) -> Any:
+        # The old name wins, since `dataclasses.replace` passes the new one with the former value.
+        for old in renamed.keys() & keywords.keys():
+            keywords[renamed[old]] = keywords.pop(old)
+        return function(*arguments, **keywords)
+
+    vars(call)["renamed_arguments"] = renamed
+    return call
+
+
+def _follow_old_overrides(base: Any, renamed: dict[str, str]) -> None:
+    """Make a subclass that overrides a method by its old name override it by the new one too."""
+
+    def init_subclass(cls: type, **keywords: Any) -> None:
+        super(base, cls).__init_subclass__(**keywords)
+        for old, new in renamed.items():
+            if old in vars(cls) and new not in vars(cls):
+                setattr(cls, new, vars(cls)[old])
+
+    base.__init_subclass__ = classmethod(init_subclass)
 
 
 class _Forwarder(MetaPathFinder, Loader):

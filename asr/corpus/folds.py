@@ -1,4 +1,4 @@
-"""Cross-validation: dealing all of a corpus's speakers into folds."""
+"""Cross-validation: dividing all of a corpus's speakers into folds."""
 
 from dataclasses import replace
 
@@ -12,8 +12,8 @@ _DEV_SHARE = 0.1  # of all the speakers
 def fold_of(corpus: Corpus, n_folds: int, number: int, with_test: bool = True) -> Corpus:
     """The corpus that tests on this fold, and tunes on some of the next one.
 
-    Speakers are dealt in sorted order, which balances groups that their names begin with.
-    Without `with_test`, the corpus's own test set is left out of every fold.
+    Speakers are assigned round-robin in sorted order, which balances groups that their names begin
+    with. Without `with_test`, the corpus's own test set is left out of every fold.
     """
     utterances = corpus.train + corpus.dev + (corpus.test if with_test else [])
     are_known = all(utterance.speaker is not None for utterance in utterances)
@@ -33,11 +33,11 @@ def fold_of(corpus: Corpus, n_folds: int, number: int, with_test: bool = True) -
 
     notes = [note for note in corpus.notes if kind_of(note) != "split"]
     merged = "splits" if with_test else "training and dev sets"
-    dealt = (
-        f"The corpus's own {merged} are merged, and its {len(owners)} {unit} dealt into "
+    text = (
+        f"The corpus's own {merged} are merged, and its {len(owners)} {unit} divided into "
         f"{n_folds} folds. Each fold has its own dev set and seed."
     )
-    notes.append(Note(dealt, "folds"))
+    notes.append(Note(text, "folds"))
     if not are_known:
         notes.append(warning("speakers are unknown, so folds may share them.", "folds"))
     return replace(

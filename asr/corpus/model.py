@@ -142,7 +142,7 @@ class Corpus:
     `observes_lexicon` says that the lexicon was read off the training set, so a fold needs its own.
     `listeners` is the share of listeners who named each utterance's vowel, in percent.
     `has_worldbet_labels` says that the phone labels are Worldbet, and the lexicon ARPAbet.
-    `is_telephone` says that the speech came over a telephone line, so it needs no simulated one.
+    `is_telephone` says that the speech came over a telephone channel, so it needs no simulated one.
     `keeps_apostrophes` says that they are letters, also in any other text of its language.
     """
 
@@ -191,7 +191,7 @@ class GeneratingReader(Protocol):
 
 @runtime_checkable
 class FoldedReader(Protocol):
-    """A reader that deals its speakers into `folds`, and tests on the `fold`-th."""
+    """A reader that divides its speakers into `folds`, and tests on the `fold`-th."""
 
     folds: int
     fold: int
@@ -253,9 +253,9 @@ def hold_out(
         note = f"The {name} set is held-out utterances, as {cause}: {risk}."
     notes.append(Note(note, "split"))
     keys = [str(u.speaker) if speakers else u.id for u in utterances]
-    held = speakers or _first_share(_shuffled(keys), fraction)
-    rest = [u for u, key in zip(utterances, keys) if key not in held]
-    return rest, [u for u, key in zip(utterances, keys) if key in held]
+    held_out = speakers or _first_share(_shuffled(keys), fraction)
+    rest = [u for u, key in zip(utterances, keys) if key not in held_out]
+    return rest, [u for u, key in zip(utterances, keys) if key in held_out]
 
 
 def _speakers_to_hold(sizes: Counter[str], fraction: float) -> set[str]:

@@ -16,9 +16,9 @@ SETTLED_AFTER_S = 3.0
 
 
 class FileDigests:
-    """The hashes of files, remembered for as long as the files are untouched.
+    """The hashes of files, cached for as long as the files are untouched.
 
-    `memo` is a file that remembers them for other processes. Losing it only costs time.
+    `memo` is a file that caches them for other processes. Losing it only costs time.
     """
 
     def __init__(self, memo: Path | None = None) -> None:

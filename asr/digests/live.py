@@ -100,11 +100,12 @@ class _Walk:
         try:
             self._add((variable.scope, variable.name, variable.value))
         except (Unhashable, RecursionError) as error:
-            held = error if isinstance(error, Unhashable) else "a very long chain of objects"
+            content = error if isinstance(error, Unhashable) else "a very long chain of objects"
             raise AsrError(
                 f"{self._root.__qualname__} uses {variable.scope}.{variable.name}, which holds "
-                f"{held}. The cache cannot tell when that changes. Make it in a function instead, "
-                "which may have @functools.cache, and list any file that it opens in sources()."
+                f"{content}. The cache cannot tell when that changes. Make it in a function "
+                "instead, which may have @functools.cache, and list any file that it opens in "
+                "sources()."
             ) from error
 
     def _add(self, value: Any) -> None:

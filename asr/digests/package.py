@@ -59,7 +59,7 @@ class Package:
     def digest_of_import(self, dotted: str) -> str:
         """Of what a user's code imports from here: a module, or a name in one."""
         module, _, name = dotted.rpartition(".")
-        dotted = MOVED.get(f"{module}:{name}", present_name(dotted)).replace(":", ".")
+        dotted = MOVED.get(f"{present_name(module)}:{name}", present_name(dotted)).replace(":", ".")
         module, _, name = dotted.rpartition(".")
         if dotted in self:
             return self.digest(dotted, _EVERYTHING)

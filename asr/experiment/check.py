@@ -10,7 +10,12 @@ from asr.errors import AsrError, counted, some, with_counts
 from asr.experiment.config import Config
 from asr.experiment.leaks import audio_leaks, text_leaks
 from asr.experiment.wiring.language import Language
-from asr.experiment.workspace import SECOND_LINE, Workspace, adds_second_line, conditions_in_use
+from asr.experiment.workspace import (
+    SECOND_TELEPHONE_CHANNEL,
+    Workspace,
+    adds_second_telephone_channel,
+    conditions_in_use,
+)
 from asr.frontend.frames import frame_centres_s
 from asr.hmm import Topology
 from asr.language.lexicon import phone_uses
@@ -70,7 +75,7 @@ def _check_words(data: Data, words: Words, config: Config, cache: Cache, found: 
             language = Language(words, config.lm, config.encoding, own_lm=own_lm)
             found.notes += [*language.notes, *_outside_vocabulary(data, language)]
             found.suits_sentences = bool(language.warnings)
-            unknown = Counter({w: n for w, n in unknown.items() if w not in language.guessed})
+            unknown = Counter({w: n for w, n in unknown.items() if w not in language.g2p_lexicon})
             # This reads an ARPA file whole.
             cache.build([language.lm_step(lambda: Texts.numbered(words.sentences))])
             found.notes += text_leaks(config, data, language, cache)
@@ -111,13 +116,15 @@ def _check_audio(data: Data, found: Checked) -> None:
 def _check_conditions(data: Data, config: Config, found: Checked) -> None:
     for condition, splits in conditions_in_use(config):
         if second := condition.parallel_corpus:
-            # Folds deal the speakers anew, so any split's may be trained or tested on.
-            found.obstacles += data.unmatched(second, _dealt(config) if config.folds else splits)
-    if adds_second_line(config, data):
-        found.notes.append(SECOND_LINE)
+            # Folds divide the speakers anew, so any split's may be trained or tested on.
+            found.obstacles += data.unmatched(
+                second, _splits_in_folds(config) if config.folds else splits
+            )
+    if adds_second_telephone_channel(config, data):
+        found.notes.append(SECOND_TELEPHONE_CHANNEL)
 
 
-def _dealt(config: Config) -> tuple[str, ...]:
+def _splits_in_folds(config: Config) -> tuple[str, ...]:
     return ("train", "dev", "test") if config.evaluate_on == "test" else ("train", "dev")
 
 

@@ -19,6 +19,7 @@ from asr.acoustic import (
     TrainSettings,
 )
 from asr.acoustic.hardware import Device, Precision
+from asr.compat.moved import with_old_names
 from asr.corpus.model import GeneratingReader, Reader
 from asr.errors import AsrError
 from asr.experiment.front_end import SeveralFeatures, features_of, stages_from_features
@@ -152,7 +153,7 @@ class ExportSettings:
 
 @dataclass(frozen=True)
 class LaunchSettings:
-    """How a launcher is used. A wave of steps is dealt to at most `max_jobs`.
+    """How a launcher is used. A wave of steps goes round-robin to at most `max_jobs`.
 
     `cpu_jobs` holds other values of the launcher's keys, for the steps that want no GPU.
     """
@@ -161,6 +162,7 @@ class LaunchSettings:
     cpu_jobs: dict[str, Any] = field(default_factory=dict)
 
 
+@with_old_names
 @dataclass(frozen=True)
 class Config:
     """All the settings of a run."""
@@ -232,7 +234,7 @@ class Config:
             raise AsrError("\n".join(conflicts))
         for text in (*config.conditions, config.train_condition):
             Condition.parse(text)
-        if config.device != "cpu":  # only where a step runs is it known what the card can do
+        if config.device != "cpu":  # only where a step runs is it known what the GPU can do
             return config
         return replace(config, precision=config.hardware.resolved().precision)
 
@@ -241,7 +243,7 @@ class Config:
         return Hardware(self.device, self.precision)
 
     @property
-    def processor(self) -> Hardware:
+    def cpu_hardware(self) -> Hardware:
         """For models too small to be worth a GPU's queue, or that cannot use one."""
         return Hardware() if self.hardware.is_gpu else self.hardware
 
@@ -282,7 +284,7 @@ class Config:
 
     @property
     def scored_split(self) -> str:
-        """A fold's held-out speakers are its `test` split, whichever sets were dealt into folds."""
+        """A fold's held-out speakers are its `test` split, whichever sets were divided into folds."""
         return "test" if self.folds else self.evaluate_on
 
     def front_end(self, sample_rate: int) -> FrontEnd:

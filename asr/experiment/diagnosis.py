@@ -9,8 +9,8 @@ from asr.experiment.wiring.system import UNRESCORED, System
 from asr.frontend import Condition
 from asr.language.perplexity import perplexity
 from asr.scoring import score
+from asr.scoring.refs_and_hyps import RefsAndHyps
 from asr.scoring.results import Diagnosis, Listing
-from asr.scoring.tested import Tested
 from asr.steps.decode.rescoring_weights import errors_of
 from asr.text.transcripts import Transcripts
 from asr.text.words import characters
@@ -19,7 +19,7 @@ from asr.text.words import characters
 def diagnose(replicate: Replicate) -> tuple[Diagnosis, list[Listing]]:
     """Of the primary system on clean speech, pooled over the folds."""
     first = replicate.first
-    tested = replicate.tested([first.primary], Condition())[first.primary]
+    decoded = replicate.refs_and_hyps([first.primary], Condition())[first.primary]
     is_seen = [
         word in system.language.seen_words
         for system in replicate.systems
@@ -31,9 +31,9 @@ def diagnose(replicate: Replicate) -> tuple[Diagnosis, list[Listing]]:
         language_model=first.language.name,
         unseen_percent=round(100 * is_seen.count(False) / len(is_seen), 2),
         perplexity=round(geometric_mean(map(_perplexity, replicate.systems)), 1),
-        cer=round(character_error_rate(tested.refs, tested.hyps), 2),
+        cer=round(character_error_rate(decoded.refs, decoded.hyps), 2),
     )
-    listings = [_by_speaker(tested, first.primary)] if tested.speaker_of else []
+    listings = [_by_speaker(decoded, first.primary)] if decoded.speaker_of else []
     if first.rescorer is not None:
         listings.append(_n_best_lists(replicate))
     return diagnosis, listings
@@ -60,12 +60,10 @@ def _n_best_lists(replicate: Replicate) -> Listing:
     config, primary = replicate.first.config, replicate.first.primary
     rows: list[list[str | int | float]] = []
     for condition in dict.fromkeys(map(Condition.parse, ("clean", *config.conditions))):
-        passes = replicate.tested([primary + UNRESCORED, primary], condition).values()
+        passes = replicate.refs_and_hyps([primary + UNRESCORED, primary], condition).values()
         rates = [score(each.refs, each.hyps, keep_case=True).rate for each in passes]
         lists = [each for fold in replicate.systems for each in _errors_in_lists(fold, condition)]
-        n_words = sum(
-            len(said) for fold in replicate.systems for said in _references(fold).values()
-        )
+        n_words = sum(len(ref) for fold in replicate.systems for ref in _references(fold).values())
         oracle = 100 * sum(map(min, lists)) / n_words
         length = mean(map(len, lists))
         rows.append([condition.name, *(round(each, 1) for each in (*rates, oracle, length))])
@@ -80,16 +78,16 @@ def _n_best_lists(replicate: Replicate) -> Listing:
 def _errors_in_lists(system: System, condition: Condition) -> Iterator[list[int]]:
     """Where no path fits, the one hypothesis is empty."""
     lists = system.cache.get(system.lists(system.primary, condition, system.config.scored_split))
-    for key, said in _references(system).items():
+    for key, ref in _references(system).items():
         hypotheses = [system.as_scored(each.words) for each in lists[key]]
-        yield errors_of(hypotheses or [()], said).tolist()
+        yield errors_of(hypotheses or [()], ref).tolist()
 
 
-def _by_speaker(tested: Tested, system: str) -> Listing:
-    scored = score(tested.refs, tested.hyps, keep_case=True)
+def _by_speaker(decoded: RefsAndHyps, system: str) -> Listing:
+    scored = score(decoded.refs, decoded.hyps, keep_case=True)
     counts: dict[str, list[int]] = defaultdict(lambda: [0, 0])
     for key, errors, length in zip(scored.ids, scored.errors.tolist(), scored.lengths.tolist()):
-        speaker = counts[tested.speaker_of.get(key, "(unknown)")]
+        speaker = counts[decoded.speaker_of.get(key, "(unknown)")]
         speaker[0] += errors
         speaker[1] += length
     rates = {name: 100 * errors / max(total, 1) for name, (errors, total) in counts.items()}

@@ -16,7 +16,7 @@ from asr.experiment.wiring.system import System
 from asr.experiment.workspace import Workspace
 from asr.files import safe_name, staged, write_file
 from asr.frontend import Condition, Frames
-from asr.recognizer import Heard, Recognizer
+from asr.recognizer import Features, Recognizer
 
 Items = Iterable[tuple[str, Frames]]
 _HTK_USER = 9  # the columns are not in the order of any of HTK's named kinds
@@ -62,7 +62,7 @@ def _features(system: System, split: str, condition: Condition) -> Items:
 
 def _posteriors(recognizer: Recognizer, items: Items) -> Items:
     for key, frames in items:
-        combined = np.exp(recognizer.log_posteriors(Heard(frames)))
+        combined = np.exp(recognizer.log_posteriors(Features(frames)))
         yield key, replace(frames, values=combined / combined.sum(axis=1, keepdims=True))
 
 

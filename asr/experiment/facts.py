@@ -26,7 +26,7 @@ def system_facts(replicate: Replicate, conditions: Sequence[Condition]) -> Itera
             system=name,
             seed=replicate.seed,
             dev_errors=None if is_oracle else sum(_dev_errors(fold, name) for fold in folds),
-            dev_total=sum(len(said) for fold in folds for said in fold.references("dev").values()),
+            dev_total=sum(len(ref) for fold in folds for ref in fold.references("dev").values()),
             parameters=_count_parameters(replicate.first, name),
             train_cpu_s=round(sum(replicate.first.cache.costs(experts).values()), 2),
             decode_cpu_s={
@@ -57,7 +57,7 @@ def _counted_in_tuning(system: System, name: str) -> int | None:
         and not (model.adaptation or system.rescoring(name))
         and fingerprint(model.front_end.candidates())
         == fingerprint([model.front_end.for_training()])
-        and not model.tuning.folding.by_characters
+        and not model.tuning.scoring_map.by_characters
     )
     return model.tuning.dev_errors(system.cache) if is_as_tuned else None
 
@@ -88,7 +88,7 @@ def _decode_cpu_s(system: System, name: str, condition: Condition) -> float:
     decoding = system.decoding(name, condition, system.config.scored_split)
     cpu_s = sum(map(system.cache.own_cpu_s, decoding.passes))
     if encoded := decoding.encoded:  # a fold's encodings hold other utterances too
-        n_held = sum(len(step.speech.utterances) for step in encoded.steps)
-        share = len(encoded.speech.utterances) / n_held
+        n_encoded = sum(len(step.speech.utterances) for step in encoded.steps)
+        share = len(encoded.speech.utterances) / n_encoded
         cpu_s += share * sum(map(system.cache.own_cpu_s, encoded.steps))
     return cpu_s

@@ -14,7 +14,7 @@ from asr.errors import AsrError
 from asr.experiment.config import Config
 from asr.experiment.identity import identity
 from asr.experiment.inputs import named_files
-from asr.experiment.outcome import GUESSES, SUSPECTS, Outcome
+from asr.experiment.outcome import G2P_FILE, SUSPECTS, Outcome
 from asr.files import remove, write_file
 from asr.scoring import Results, tallies
 from asr.text.transcripts import write_transcripts
@@ -27,7 +27,7 @@ _DUMPER = getattr(yaml, "CSafeDumper", yaml.SafeDumper)
 _OWN_PARTS = "asr.acoustic.", "asr.corpus.", "asr.frontend.", "asr.recognizer."
 _PRODUCTS = (
     "results.json", "results.md", "results.csv", "results.tex", "report.html", "exhibits.json",
-    "ref.txt", "hyp", "figures", "model", GUESSES, SUSPECTS, tallies.FILE, "lm.arpa",
+    "ref.txt", "hyp", "figures", "model", G2P_FILE, SUSPECTS, tallies.FILE, "lm.arpa",
     "results-tables", "tensorboard",
 )  # fmt: skip
 _EXPORTS = [
@@ -105,7 +105,7 @@ def _make_room(folder: Path, settings: dict[str, Any], products: list[str]) -> N
 
 
 def _require_inputs_stay(folder: Path, settings: dict[str, Any], moved: list[str]) -> None:
-    """A run must not set aside what it reads, such as the model that it goes on from."""
+    """A run must not set aside what it reads, such as the model that it fine-tunes."""
     places = [(folder / name).resolve() for name in moved]
     for path in named_files(settings):
         read = (path / "model" if (path / "model" / "model.json").exists() else path).resolve()
@@ -160,7 +160,7 @@ def store(outcome: Outcome, folder: Path) -> None:
     if outcome.language_model:
         write_file(folder / "lm.arpa", outcome.language_model)
     write_file(folder / tallies.FILE, tallies.as_csv(outcome.tallies))
-    outcome.exhibits.save(folder / "exhibits.json")
+    outcome.plot_data.save(folder / "exhibits.json")
     outcome.results.save(path)
     for leftover in folder.glob(".*.partial"):  # from a run that was killed while writing
         remove(leftover)

@@ -13,11 +13,11 @@ from asr.cache import Step, StepResults
 from asr.experiment.wiring.system import System
 from asr.frontend import Condition, Fbank, Frames
 from asr.frontend.frames import frame_centres_s
-from asr.recognizer import Heard, Recognizer
+from asr.recognizer import Features, Recognizer
 from asr.scoring import score
-from asr.scoring.exhibits import TRAINING, Example, Exhibits, Figure, Image, Panel, Series
+from asr.scoring.plot_data import TRAINING, Example, Figure, Image, Panel, PlotData, Series
 from asr.steps.decode.decoding import Decode
-from asr.steps.texts import Folding, Texts
+from asr.steps.texts import ScoringMap, Texts
 
 _EXAMPLES = 3
 _LONGEST_S = 20
@@ -51,12 +51,12 @@ def spectrogram(audio: Audio) -> Image:
     return Image(values.tolist(), (0, duration_s, 0, audio.rate / 2000), "dB")
 
 
-def worst_utterances(system: System, name: str, condition: Condition | None = None) -> Exhibits:
+def worst_utterances(system: System, name: str, condition: Condition | None = None) -> PlotData:
     condition = condition or Condition()
     split = system.config.scored_split
     decoding = system.decoding(name, condition, split)
-    step = InspectWorst(name, decoding, Texts(system.references(split)), system.folding)
-    return Exhibits(examples=system.cache.get(step), examples_of=f"{name}, {condition.name}")
+    step = InspectWorst(name, decoding, Texts(system.references(split)), system.scoring_map)
+    return PlotData(examples=system.cache.get(step), examples_of=f"{name}, {condition.name}")
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,11 +68,11 @@ class InspectWorst(Step[list[Example]]):
     name: str
     decoding: Decode
     references: Texts
-    folding: Folding
+    scoring_map: ScoringMap
 
     def build(self, folder: Path, cache: StepResults) -> None:
         decoded = cache.get(self.decoding)
-        hyps = {key: self.folding(decoded[key]) for key in self.references.by_id}
+        hyps = {key: self.scoring_map(decoded[key]) for key in self.references.by_id}
         scored = score(self.references.by_id, hyps, keep_case=True)
         info = self.decoding.speech.info
         wrong = {key: errors for key, errors in zip(scored.ids, scored.errors) if errors}
@@ -80,42 +80,44 @@ class InspectWorst(Step[list[Example]]):
         worst = sorted(short, key=lambda key: -wrong[key])[:_EXAMPLES]
         recognizer = self.decoding.recognizer(cache)
         examples = [self._example(recognizer, key, hyps[key]) for key in worst]
-        Exhibits(examples=examples).save(folder / "examples.json")
+        PlotData(examples=examples).save(folder / "examples.json")
 
     def load(self, folder: Path) -> list[Example]:
-        return Exhibits.load(folder / "examples.json").examples
+        return PlotData.load(folder / "examples.json").examples
 
     def _example(self, recognizer: Recognizer, key: str, hyp: Sequence[str]) -> Example:
         speech = self.decoding.speech
         group = next(group for group in speech.groups if any(u.id == key for u in group))
         place = [utterance.id for utterance in group].index(key)
         audios = speech.audios(group, self.decoding.condition)
-        variants = self.decoding.told(recognizer.listen(audios), group, recognizer)
-        heard = recognizer.searched(variants)[place]
-        (decoded,) = replace(recognizer, adaptation=None).decode([[heard]])
+        variants = self.decoding.with_references(
+            recognizer.extract_features(audios), group, recognizer
+        )
+        features = recognizer.selected_features(variants)[place]
+        (decoded,) = replace(recognizer, adaptation=None).decode([[features]])
         audio = audios[place]
         spans = [(word.word, word.start_s, word.end_s) for word in decoded.words]
         title = "spectrogram and recognised words"
         panels = [Panel(title, "time (s)", "kHz", image=spectrogram(audio), spans=spans)]
-        if len(heard.frames):
-            panels += self._posterior_panels(recognizer, heard, audio.duration_s)
+        if len(features.frames):
+            panels += self._posterior_panels(recognizer, features, audio.duration_s)
         ref = list(self.references.by_id[key])
         wav = base64.b64encode(audio.wav_bytes()).decode()
         return Example(key, ref, list(hyp), wav, Figure("example", "", panels))
 
     def _posterior_panels(
-        self, recognizer: Recognizer, heard: Heard, duration_s: float
+        self, recognizer: Recognizer, features: Features, duration_s: float
     ) -> list[Panel]:
         topology = recognizer.topology
-        rows = on_even_times(heard.frames, duration_s)
-        combined = topology.to_phones(recognizer.log_posteriors(heard)[rows])
+        rows = on_even_times(features.frames, duration_s)
+        combined = topology.to_phones(recognizer.log_posteriors(features)[rows])
         shown = np.sort(np.argsort(-combined.sum(axis=0))[:_PHONES_SHOWN])
         by_phone = {topology.phones[phone]: combined[:, phone] for phone in shown}
         panels = [posterior_panel(f"phone posteriors of {self.name}", by_phone, duration_s)]
         if len(recognizer.experts) > 1:
             best = np.arange(_COLUMNS), combined.argmax(axis=1)
             by_expert = {
-                name: topology.to_phones(heard.log_posteriors(expert)[rows])[best]
+                name: topology.to_phones(features.log_posteriors(expert)[rows])[best]
                 for name, expert in recognizer.experts.items()
             }
             title = "each expert's posterior of the best phone above"

@@ -30,11 +30,11 @@ def text_leaks(config: Config, data: Data, language: Language, cache: Cache) -> 
     notes: list[str] = []
     for split, consequence in _CONSEQUENCES.items():
         sentences = [u.words for u in data.corpus.splits[split] if u.words]
-        sources = {f"lm.text={config.lm.text}": _n_held(sentences, language.more_text)}
+        sources = {f"lm.text={config.lm.text}": _n_in_text(sentences, language.more_text)}
         if language.is_estimated and split == "test":
             trained = [u.words for u in data.corpus.train]
             long = [words for words in sentences if len(words) >= _TELLING_WORDS]
-            sources["the training text, and so the language model,"] = _n_held(long, trained)
+            sources["the training text, and so the language model,"] = _n_in_text(long, trained)
         if config.lm.path:
             sources[f"lm.path={config.lm.path}, by its trigrams,"] = _n_known(
                 sentences, language, cache
@@ -46,11 +46,11 @@ def text_leaks(config: Config, data: Data, language: Language, cache: Cache) -> 
     return notes
 
 
-def _n_held(sentences: Sequence[_Sentence], text: Sequence[_Sentence]) -> int:
+def _n_in_text(sentences: Sequence[_Sentence], text: Sequence[_Sentence]) -> int:
     """A sentence counts if it is a line of the text. A long one may lie within or across lines."""
-    held = set(sentences).intersection(text) | set(_within(sentences, text))
-    count = sum(sentence in held for sentence in sentences)
-    is_telling = any(len(sentence) >= _TELLING_WORDS for sentence in held)
+    found = set(sentences).intersection(text) | set(_within(sentences, text))
+    count = sum(sentence in found for sentence in sentences)
+    is_telling = any(len(sentence) >= _TELLING_WORDS for sentence in found)
     return count if is_telling or 2 * count > len(sentences) else 0
 
 
@@ -78,9 +78,9 @@ def _n_known(sentences: Sequence[_Sentence], language: Language, cache: Cache) -
 def audio_leaks(config: Config, data: Data) -> list[str]:
     notes: list[str] = []
     for key, folder in _earlier_models(config):
-        heard = training_audio(Path(folder).expanduser())
+        trained_on = training_audio(Path(folder).expanduser())
         tested = data.corpus.test
-        if ids := [u.id for u in tested if heard and data.audio_hash(u) in heard]:
+        if ids := [u.id for u in tested if trained_on and data.audio_hash(u) in trained_on]:
             text = f"{key}={folder} was trained on {counted(len(ids), 'test utterance')}"
             notes.append(warning(f"{text}: {some(ids, 3)}. {_CONSEQUENCES['test']}.", "method"))
     return notes

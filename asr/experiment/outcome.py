@@ -20,10 +20,10 @@ from asr.notes import kind_of, warning
 from asr.parallel import available_cores
 from asr.recognizer import CausalLm, Recognizer
 from asr.scoring import Results, Row, Score, score
-from asr.scoring.exhibits import Exhibits
+from asr.scoring.plot_data import PlotData
+from asr.scoring.refs_and_hyps import RefsAndHyps
 from asr.scoring.results import Metric
 from asr.scoring.tallies import Tally, tally
-from asr.scoring.tested import Tested
 from asr.settings import digest_of
 from asr.steps.corpus.data import Data
 from asr.steps.train.masking import MaskExpert
@@ -31,7 +31,7 @@ from asr.text.transcripts import Transcripts
 
 log = logging.getLogger(__name__)
 
-GUESSES = "guessed.txt"
+G2P_FILE = "guessed.txt"
 SUSPECTS = "suspects.txt"
 _GRIDS = {
     "prior_scale": "tune.prior_scales",
@@ -49,7 +49,7 @@ class Outcome:
     """
 
     results: Results
-    exhibits: Exhibits = field(default_factory=Exhibits)
+    plot_data: PlotData = field(default_factory=PlotData)
     transcripts: dict[str, Transcripts] = field(default_factory=dict)
     recognizer: Recognizer | None = None
     tallies: list[Tally] = field(default_factory=list)
@@ -79,20 +79,20 @@ class Outcome:
         condition: str,
         seed: int,
         metric: Metric,
-        tested: Tested,
+        decoded: RefsAndHyps,
         table: str | None = None,
     ) -> tuple[Row, Score]:
         """Score the hypotheses and keep them. The caller puts the row among the results."""
         folders = [table, system, condition] if table else [system, condition]
         suffix = "" if seed == self.results.seeds[0] else f".seed{seed}"
         hyp_path = f"hyp/{'/'.join(map(safe_name, folders))}{suffix}.txt"
-        ref_path = self._path_of_references(tested.refs)
-        self.transcripts[ref_path] = tested.refs
-        self.transcripts[hyp_path] = tested.hyps
-        self.results.speaker_of |= tested.speaker_of
-        self.results.fold_of |= tested.fold_of
-        scored = score(tested.refs, tested.hyps, keep_case=True)  # what should be folded has been
-        blocks = tested.blocks
+        ref_path = self._path_of_references(decoded.refs)
+        self.transcripts[ref_path] = decoded.refs
+        self.transcripts[hyp_path] = decoded.hyps
+        self.results.speaker_of |= decoded.speaker_of
+        self.results.fold_of |= decoded.fold_of
+        scored = score(decoded.refs, decoded.hyps, keep_case=True)  # what should be folded has been
+        blocks = decoded.blocks
         cell = table or "", system, condition
         self.tallies += tally(cell, seed, scored.errors, scored.lengths, blocks)
         row = Row.of(scored, system, condition, seed, metric, blocks)
@@ -109,7 +109,10 @@ class Outcome:
     def record(
         self, label: str, seed: int, system: System, output: str, overrides: Sequence[str] = ()
     ) -> None:
-        """Keep what was tuned, guessed and skipped. `overrides` set like labels apart."""
+        """Record a system's tuned values, G2P pronunciations and skipped utterances.
+
+        `overrides` set like labels apart.
+        """
         run = "" if seed == self.results.seeds[0] else f", seed {seed}"
         if system.config.fold is not None:
             run += f", fold {system.config.fold}"
@@ -126,16 +129,16 @@ class Outcome:
             at_edge = self._at_edge.setdefault(setting, {})
             at_edge.setdefault(tuning.key, f"{label}{run} ({tuned[setting]:g})")
         for expert in tuning.ensemble.experts:
-            card = system.cache.get(expert).card
+            gpu = system.cache.get(expert).gpu
             network = expert.whole if isinstance(expert, MaskExpert) else expert
             self.curves[network.label] = system.cache.get(expert).curve
-            if card and card not in self.results.hardware:
-                self.results.hardware += f"; trained on {card}"
+            if gpu and gpu not in self.results.hardware:
+                self.results.hardware += f"; trained on {gpu}"
         self.results.skipped |= system.training.skipped()
         if skipping := system.training.skipping_warning():
             self.results.notes = list(dict.fromkeys([warning(skipping), *self.results.notes]))
-        for word, (guess,) in system.language.guessed.items():
-            self.transcripts.setdefault(GUESSES, {})[word] = guess.phones
+        for word, (pronunciation,) in system.language.g2p_lexicon.items():
+            self.transcripts.setdefault(G2P_FILE, {})[word] = pronunciation.phones
 
     def warn_of_edges(self) -> None:
         """Call it when every system is recorded."""

@@ -8,7 +8,11 @@ from asr.errors import AsrError, counted
 from asr.experiment.config import Config
 from asr.experiment.diagnosis import diagnose
 from asr.experiment.facts import dev_decodings, dev_score, system_facts
-from asr.experiment.going_on import add_start_model, compare_with_start_model, with_chosen_weights
+from asr.experiment.fine_tuning import (
+    add_start_model,
+    compare_with_start_model,
+    with_chosen_weights,
+)
 from asr.experiment.inspection import training_curves, worst_utterances
 from asr.experiment.outcome import SUSPECTS, Outcome
 from asr.experiment.units import with_chosen_units
@@ -60,15 +64,15 @@ def run(workspace: Workspace, config: Config) -> Outcome:
     outcome.warn_of_edges()
     for condition in conditions:
         outcome.note(condition.notes)
-    outcome.exhibits = worst_utterances(first, first.primary)
-    outcome.exhibits.figures.append(training_curves(first, list(first.training.subsets)))
+    outcome.plot_data = worst_utterances(first, first.primary)
+    outcome.plot_data.figures.append(training_curves(first, list(first.training.subsets)))
     speech = first.data.speech["train"]
     outcome.recognizer = replace(
         first.recognizer(),
         bandwidth_hz=first.data.bandwidth_hz(first.training.condition),
         notes=(trained_on(speech.duration_s(speech.utterances), outcome.results.corpus),),
         letter_to_sound=first.training.words.letter_to_sound,
-        guessed=frozenset({*first.language.guessed, *first.training.words.guessed_before}),
+        g2p_words=frozenset({*first.language.g2p_lexicon, *first.training.words.earlier_g2p_words}),
         case=config.case,
     )
     return outcome
@@ -97,7 +101,7 @@ def _list_suspects(replicate: Replicate, outcome: Outcome) -> None:
 
 
 def _decodings(system: System, conditions: list[Condition]) -> Iterator[Decode]:
-    """All at once, so that they can be built side by side."""
+    """All of a system's decoding steps at once, so that they can be built in parallel."""
     for condition in conditions:
         for name in system.outputs:
             yield system.decoding(name, condition, system.config.scored_split)
@@ -106,10 +110,10 @@ def _decodings(system: System, conditions: list[Condition]) -> Iterator[Decode]:
 
 def _test(replicate: Replicate, condition: Condition, outcome: Outcome) -> None:
     metric: Metric = "per" if replicate.first.of_phones else "wer"
-    for name, tested in replicate.tested(list(replicate.first.outputs), condition).items():
-        row, _ = outcome.add(name, condition.name, replicate.seed, metric, tested)
+    for name, decoded in replicate.refs_and_hyps(list(replicate.first.outputs), condition).items():
+        row, _ = outcome.add(name, condition.name, replicate.seed, metric, decoded)
         outcome.results.rows.append(row)
-        outcome.note([tested.blocks.note(len(outcome.results.seeds))])
+        outcome.note([decoded.blocks.note(len(outcome.results.seeds))])
 
 
 def _replicates(workspace: Workspace, config: Config) -> list[Replicate]:

@@ -1,4 +1,4 @@
-"""The front end of a run that goes on from a model: the model's, unless a setting conflicts."""
+"""The front end of a run that fine-tunes a model: the model's, unless a setting conflicts."""
 
 from collections.abc import Iterator
 from dataclasses import MISSING, fields, replace

@@ -21,8 +21,8 @@ from asr.steps.saved_model import SavedModel
 
 T = TypeVar("T")
 _SHOWN_PROBLEMS = 10
-SECOND_LINE = warning(
-    "this corpus is telephone speech already, so the simulated line is a second one. "
+SECOND_TELEPHONE_CHANNEL = warning(
+    "this corpus is telephone speech already, so the simulated channel is a second one. "
     "Leave `telephone` out of conditions and train_condition."
 )
 
@@ -59,10 +59,10 @@ class Workspace:
         data = self._data(config)
         for condition, splits in conditions_in_use(config):
             data.require_recordings(condition, splits)
-        if not adds_second_line(config, data):
+        if not adds_second_telephone_channel(config, data):
             return data
-        self.once("second line", partial(log_warnings, [SECOND_LINE]))
-        return data.with_note(SECOND_LINE)
+        self.once("second channel", partial(log_warnings, [SECOND_TELEPHONE_CHANNEL]))
+        return data.with_note(SECOND_TELEPHONE_CHANNEL)
 
     def _data(self, config: Config) -> Data:
         given = config.corpus, config.sample_rate, config.encoding
@@ -125,9 +125,9 @@ def conditions_in_use(config: Config) -> list[tuple[Condition, tuple[str, ...]]]
     return [(Condition.parse(config.train_condition), ("train", "dev")), *tested]
 
 
-def adds_second_line(config: Config, data: Data) -> bool:
-    """Whether a simulated line is put on the corpus's own telephone speech."""
+def adds_second_telephone_channel(config: Config, data: Data) -> bool:
+    """Whether a simulated telephone channel is put on the corpus's own telephone speech."""
     return data.corpus.is_telephone and any(
-        condition.has_simulated_line and not condition.parallel_corpus
+        condition.has_simulated_telephone and not condition.parallel_corpus
         for condition, _ in conditions_in_use(config)
     )

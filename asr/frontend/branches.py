@@ -1,4 +1,4 @@
-"""Stages that are made of other stages: several features side by side, and dynamics by stream."""
+"""Stages that are made of other stages: concatenated features, and dynamics by stream."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -32,7 +32,7 @@ class Branch:
 
 @dataclass(frozen=True)
 class Branches:
-    """The features of several branches side by side, at the times of the first one's frames.
+    """The concatenated features of several branches, at the times of the first one's frames.
 
     >>> from asr.frontend import Audio, Deltas, Mfcc, Plp
     >>> both = Branches((Branch("plp", (Plp(), Deltas())), Branch("mfcc", (Mfcc(),))))

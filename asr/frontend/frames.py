@@ -19,7 +19,7 @@ class Frames:
     A log energy of exactly 0 marks digital silence.
     `streams` names groups of columns; until a stage sets it, all columns are the stream `raw`.
     `is_silence` [T] comes from the training alignment, and is set only for a stage's `fit`.
-    `stacked` is the number of consecutive short frames that each row holds, side by side.
+    `stacked` is the number of consecutive short frames that each row concatenates.
     Where the streams have other names, `orders` has the columns that are `raw`, `d` and `dd`.
     `stream_energies` has the log energy [T] of each stream that is a band, before any normalising.
     """

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from asr.audio.source import Audio
+from asr.compat.moved import with_old_names
 from asr.errors import AsrError
 from asr.frontend.frames import Frames
 from asr.frontend.stage import (
@@ -21,9 +22,10 @@ from asr.frontend.stage import (
 )
 from asr.settings import SampleRate, fingerprint
 
-Remembered = dict[str, list[Any]]  # what chains of stages made of one list of recordings
+FeatureCache = dict[str, list[Any]]  # what chains of stages made of one list of recordings
 
 
+@with_old_names
 @dataclass(frozen=True)
 class FrontEnd:
     """The stages that turn audio at `sample_rate` into features."""
@@ -34,9 +36,11 @@ class FrontEnd:
     def __call__(self, audio: Audio) -> Frames:
         return self.together([audio])[0]
 
-    def together(self, audios: Sequence[Audio], memory: Remembered | None = None) -> list[Frames]:
+    def together(
+        self, audios: Sequence[Audio], feature_cache: FeatureCache | None = None
+    ) -> list[Frames]:
         """The features of one speaker's utterances, timed as in the original recordings."""
-        outputs = self.run(audios, memory)
+        outputs = self.run(audios, feature_cache)
         if not all(isinstance(output, Frames) for output in outputs):
             raise AsrError("the front end must end in Frames: its features stage returned audio.")
         return [
@@ -44,21 +48,21 @@ class FrontEnd:
             for audio, frames in zip(audios, outputs)
         ]
 
-    def run(self, audios: Sequence[Audio], memory: Remembered | None = None) -> list[Any]:
+    def run(self, audios: Sequence[Audio], feature_cache: FeatureCache | None = None) -> list[Any]:
         """The last stage's outputs.
 
-        Front ends that hear the same audio can share a `memory`. The stages that read waveforms,
-        which cost the most, then run once for all that begin alike.
+        Front ends that read the same audio can share a `feature_cache`. The stages that read
+        waveforms, which cost the most, then run once for all that begin alike.
         """
         signals: list[Any] = [audio.centred().resampled(self.sample_rate) for audio in audios]
         for count, stage in enumerate(self.stages, start=1):
-            if memory is None or not any(isinstance(signal, Audio) for signal in signals):
+            if feature_cache is None or not any(isinstance(signal, Audio) for signal in signals):
                 signals = _through(stage, signals)
                 continue
             key = fingerprint(self.sample_rate, self.stages[:count])
-            if key not in memory:
-                memory[key] = _through(stage, deepcopy(signals))
-            signals = deepcopy(memory[key])  # a user's stage may edit its input
+            if key not in feature_cache:
+                feature_cache[key] = _through(stage, deepcopy(signals))
+            signals = deepcopy(feature_cache[key])  # a user's stage may edit its input
         return signals
 
     @property

@@ -52,7 +52,7 @@ class DiffersInTraining(Protocol):
     """A stage that acts otherwise, or not at all, in training."""
 
     def for_training(self) -> Any:
-        """What stands in for it while the experts train, or None."""
+        """The stage that replaces it while the experts train, or None."""
 
 
 @runtime_checkable

@@ -148,8 +148,10 @@ def frame_labels(alignment: np.ndarray, times_s: np.ndarray, topology: Topology)
     starts = np.maximum.accumulate(np.searchsorted(times_s, starts_s, "right") - rank) + rank
     frames = np.arange(len(times_s))
     current = np.searchsorted(starts, frames, "right") - 1
-    entering = outputs[is_new][current]
-    return np.where(starts[current] == frames, entering, topology.held_outputs[entering])
+    entry_outputs = outputs[is_new][current]
+    return np.where(
+        starts[current] == frames, entry_outputs, topology.self_loop_outputs[entry_outputs]
+    )
 
 
 def phone_segments(alignment: np.ndarray, topology: Topology) -> Iterator[Segment]:

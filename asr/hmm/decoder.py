@@ -91,16 +91,16 @@ class Decoder:
         if self._ready_graph is not None:
             return self._ready_graph
         of_phones = self.settings.grammar == "phone_loop"
-        junctions = 2 if self.settings.grammar == "isolated" else 1
+        n_non_emitting = 2 if self.settings.grammar == "isolated" else 1
         unigrams = self.lm.log_prob[: len(self.vocabulary)].tolist()
         entries = [
             WordVariant(number, pronunciation, unigrams[number])
             for number, word in enumerate(self.vocabulary)
             for pronunciation in ([Pronunciation((word,))] if of_phones else self.lexicon[word])
         ]
-        builder = GraphBuilder(self.topology, junctions)
+        builder = GraphBuilder(self.topology, n_non_emitting)
         with progress("building the search graph", 2) as advance:
-            builder.add_tree(0, junctions - 1, entries)
+            builder.add_tree(0, n_non_emitting - 1, entries)
             advance(1)
             return builder.build()
 
@@ -161,12 +161,12 @@ class Decoder:
     ) -> Candidate:
         """The search kept the total only. The acoustic score is what the other terms leave."""
         entries = self.graph.entries[[entry for entry, _, _ in path.spans]]
-        said = entries[entries["word"] != NO_WORD]
-        language = sentence_log_prob(self.lm, said["word"].copy())
-        silences = (len(entries) - len(said)) * self.settings.silence_penalty
-        lexical = float(said["log_prob"].sum(dtype=np.float64)) - silences
-        acoustic = path.score - lm_weight * (language + lexical) + word_penalty * len(said)
-        return Candidate(hypothesis, acoustic, language, lexical, len(said))
+        words = entries[entries["word"] != NO_WORD]
+        language = sentence_log_prob(self.lm, words["word"].copy())
+        silences = (len(entries) - len(words)) * self.settings.silence_penalty
+        lexical = float(words["log_prob"].sum(dtype=np.float64)) - silences
+        acoustic = path.score - lm_weight * (language + lexical) + word_penalty * len(words)
+        return Candidate(hypothesis, acoustic, language, lexical, len(words))
 
     def lattice(
         self,
@@ -252,8 +252,8 @@ def force_align(
     remaining = iter(words)
     spans = []
     for entry, first, end in paths[0].spans:
-        said = None if graph.entries["word"][entry] == NO_WORD else next(remaining)
-        spans.append((Spoken(said, _phone_names(graph, entry, topology)), first, end))
+        label = None if graph.entries["word"][entry] == NO_WORD else next(remaining)
+        spans.append((Spoken(label, _phone_names(graph, entry, topology)), first, end))
     return Hypothesis.of(paths[0].score, spans)
 
 

@@ -1,11 +1,11 @@
-"""Building the search graph: prefix trees of HMM states between junctions.
+"""Building the search graph: prefix trees of HMM states between non-emitting states.
 
-A junction scores no frame. A loop has one, an isolated word two, and the alignment of n words
-n + 1. Each junction has an optional silence that returns to it.
+A non-emitting state scores no frame. A loop has one, an isolated word two, and the alignment of n
+words n + 1. Each has an optional silence that returns to it.
 
-With cross-word context, a junction is one node for each phone that can come before it, and a
-word's first phone has a copy for each way that it can then be scored. The copies all lead into
-one tree of the other phones.
+With cross-word context, a non-emitting state is one node for each phone that can come before it,
+and a word's first phone has a copy for each way that it can then be scored. The copies all lead
+into one tree of the other phones.
 
 A chain phone is one node. Its two states have the same ways out, so it is enough that the arc
 into the node and the node's self-loop have different outputs.
@@ -17,7 +17,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from asr.compat.moved import finder_of_names
+from asr.compat.moved import finder_of_names, with_old_names
 from asr.errors import AsrError
 from asr.hmm.network import ENTRY, NO_WORD, Graph, Kind
 from asr.hmm.prefix_tree import MOVE, NO_ENTRY, NODE, PLACE, arcs_by_source, grow
@@ -39,10 +39,10 @@ class WordVariant(NamedTuple):
 
 
 class _Stem(NamedTuple):
-    """The root of some entries in a prefix tree.
+    """The root from which some pronunciations of a prefix tree grow.
 
-    What entries of one tree grow from. With cross-word context it is their first phone in its
-    right context, which has copies. Without, it is just the tree's junction.
+    With cross-word context it is their first phone in its
+    right context, which has copies. Without, it is just the tree's non-emitting state.
     """
 
     number: int
@@ -52,34 +52,35 @@ class _Stem(NamedTuple):
 
 
 class _Tree(NamedTuple):
-    """A prefix tree that leaves one junction."""
+    """A prefix tree that leaves one non-emitting state."""
 
     source: int
     stems: list[_Stem]
     start: Kind
 
 
-_Outputs = tuple[int, int]  # of a node: on entering it, and on staying in it
+_Outputs = tuple[int, int]  # of a node: its entry output and its self-loop output
 _PAUSE = [WordVariant(NO_WORD, Pronunciation((SILENCE,)))]
 
 
+@with_old_names
 class GraphBuilder:
     """A search graph that is being put together, tree by tree."""
 
-    def __init__(self, topology: Topology, junctions: int) -> None:
+    def __init__(self, topology: Topology, n_non_emitting: int) -> None:
         self._topology = topology
         self._trees: list[_Tree] = []
         self._entries: list[WordVariant] = []
         self._entry_stems: list[int] = []
         self._entry_targets: list[int] = []
-        self._n_junctions = junctions
+        self._n_non_emitting = n_non_emitting
         self._n_stems = 0
         self._n_states = 0
-        for junction in range(junctions):
-            self._add(junction, junction, _PAUSE, Kind.STARTS_SILENCE)
+        for state in range(n_non_emitting):
+            self._add(state, state, _PAUSE, Kind.STARTS_SILENCE)
 
     def add_tree(self, source: int, target: int, entries: Sequence[WordVariant]) -> None:
-        """Join two junctions by words that share the states of their common beginnings.
+        """Join two non-emitting states by a prefix tree of these words.
 
         Each state carries the best unigram score among its words, which the exit takes back, so
         that pruning sees the language model early and a path's total is unchanged.
@@ -110,14 +111,14 @@ class GraphBuilder:
 
     def build(self) -> Graph:
         entries, phones = self._entry_table()
-        junctions, targets = self._junction_nodes(phones[entries["end_phone"] - 1])
-        n_junctions = sum(map(len, junctions))
+        nodes_of, targets = self._non_emitting_nodes(phones[entries["end_phone"] - 1])
+        n_non_emitting = sum(map(len, nodes_of))
         models = _PhoneModels(self._topology)
 
         stem_length = 1 if self._topology.cross_word else 0
-        stems = _StemNodes(models, n_junctions, self._n_stems, stem_length)
+        stems = _StemNodes(models, n_non_emitting, self._n_stems, stem_length)
         for tree in self._trees:
-            for left, node in junctions[tree.source].items():
+            for left, node in nodes_of[tree.source].items():
                 stems.attach(tree, left, node)
 
         places = np.empty(len(entries), PLACE)
@@ -135,10 +136,10 @@ class GraphBuilder:
             *models.within_words(entries, phones),
             np.array(models.may_skip_to),
         )
-        bounds, arcs = arcs_by_source(nodes, moves, entries, n_junctions)
-        final = n_junctions - len(junctions[-1])
+        bounds, arcs = arcs_by_source(nodes, moves, entries, n_non_emitting)
+        final = n_non_emitting - len(nodes_of[-1])
         skip_penalty = float(self._topology.skip_penalty or 0)
-        return Graph(bounds, arcs, entries, phones, final, n_junctions, skip_penalty)
+        return Graph(bounds, arcs, entries, phones, final, n_non_emitting, skip_penalty)
 
     def _entry_table(self) -> tuple[np.ndarray, np.ndarray]:
         """The graph's `entries` and `phones`."""
@@ -152,16 +153,18 @@ class GraphBuilder:
         numbers = map(self._topology.index.__getitem__, chain.from_iterable(spoken))
         return entries, np.fromiter(numbers, np.int32)
 
-    def _junction_nodes(self, last_phones: np.ndarray) -> tuple[list[dict[int, int]], list[int]]:
-        """Each junction's node for each left context, and the node that each entry leads to."""
+    def _non_emitting_nodes(
+        self, last_phones: np.ndarray
+    ) -> tuple[list[dict[int, int]], list[int]]:
+        """Each non-emitting state's node for each left context, and each entry's target node."""
         if not self._topology.cross_word:
-            return [{BOUNDARY: node} for node in range(self._n_junctions)], self._entry_targets
+            return [{BOUNDARY: node} for node in range(self._n_non_emitting)], self._entry_targets
         arrivals = list(zip(self._entry_targets, last_phones.tolist()))
-        junctions: list[dict[int, int]] = [{} for _ in range(self._n_junctions)]
-        for node, (junction, left) in enumerate(sorted(set(arrivals))):
-            junctions[junction][left] = node
-        assert junctions[0][SILENCE_ID] == 0, "a path starts as if after a silence"
-        return junctions, [junctions[junction][left] for junction, left in arrivals]
+        nodes_of: list[dict[int, int]] = [{} for _ in range(self._n_non_emitting)]
+        for node, (state, left) in enumerate(sorted(set(arrivals))):
+            nodes_of[state][left] = node
+        assert nodes_of[0][SILENCE_ID] == 0, "a path starts as if after a silence"
+        return nodes_of, [nodes_of[state][left] for state, left in arrivals]
 
 
 class _PhoneModels:
@@ -203,13 +206,15 @@ class _PhoneModels:
 
 
 class _StemNodes:
-    """The junctions and the nodes of stems, as rows of NODE and MOVE.
+    """The non-emitting nodes and the nodes of stems, as rows of NODE and MOVE.
 
     `stem_ends[s]` lists the nodes at which the copies of stem s end.
     """
 
-    def __init__(self, models: _PhoneModels, n_junctions: int, n_stems: int, length: int) -> None:
-        self.nodes = [(0, 0, 0.0)] * n_junctions
+    def __init__(
+        self, models: _PhoneModels, n_non_emitting: int, n_stems: int, length: int
+    ) -> None:
+        self.nodes = [(0, 0, 0.0)] * n_non_emitting
         self.moves: list[tuple[int, int, int, int]] = []
         self.stem_ends: list[list[int]] = [[] for _ in range(n_stems)]
         self._models = models
@@ -217,13 +222,13 @@ class _StemNodes:
         self._children: dict[int, tuple[int, ...]] = {}
         self._known: dict[tuple[int, _Outputs, tuple[int, ...]], int] = {}
 
-    def attach(self, tree: _Tree, left: int, junction: int) -> None:
+    def attach(self, tree: _Tree, left: int, root: int) -> None:
         if self._length == 0:
             for stem in tree.stems:
-                self.stem_ends[stem.number].append(junction)
+                self.stem_ends[stem.number].append(root)
             return
         for node in self._branches(tree.stems, left, step=0):
-            self.moves.append((junction, node, tree.start, NO_ENTRY))
+            self.moves.append((root, node, tree.start, NO_ENTRY))
 
     def _branches(self, stems: list[_Stem], left: int, step: int) -> tuple[int, ...]:
         """A node for each way that the stems score their `step`-th state."""

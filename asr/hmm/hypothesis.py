@@ -35,7 +35,7 @@ class Hypothesis(NamedTuple):
 
     @classmethod
     def of(cls, score: float, spans: Iterable[tuple[Spoken, int, int]]) -> "Hypothesis":
-        """From what was said, in order, with its first frame and the frame after its last."""
+        """Build it from each word or silence in order, with its first frame and the frame after its last."""
         units = []
         after = SILENCE
         for spoken, first, end in spans:

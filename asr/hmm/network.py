@@ -6,6 +6,7 @@ from enum import IntEnum
 
 import numpy as np
 
+from asr.compat.moved import with_old_names
 from asr.lazy import lazy
 
 NO_WORD = -1
@@ -24,17 +25,18 @@ class Kind(IntEnum):
     STARTS_SILENCE = 3
 
 
+@with_old_names
 @dataclass(frozen=True, eq=False)
 class Graph:
     """A search graph of HMM states.
 
-    Nodes below `n_junctions` are junctions, and the rest are HMM states.
+    Nodes below `n_non_emitting` are non-emitting states, and the rest are emitting HMM states.
 
-    A path starts at node 0 and ends at one of `final:n_junctions`. Node n has the arcs
+    A path starts at node 0 and ends at one of `final:n_non_emitting`. Node n has the arcs
     `bounds[2n]:bounds[2n + 1]` into states, each scoring one frame with its `output`, and then
-    up to `bounds[2n + 2]` the exits into junctions, whose `output` is the entry that ends there.
-    An entry is one pronunciation of a word. Along it, the arcs' `language` scores add up to its
-    `log_prob`.
+    up to `bounds[2n + 2]` the exits into non-emitting states, whose `output` is the entry that ends
+    there. An entry is one pronunciation of a word. Along it, the arcs' `language` scores add up to
+    its `log_prob`.
     """
 
     bounds: np.ndarray
@@ -42,7 +44,7 @@ class Graph:
     entries: np.ndarray
     phones: np.ndarray
     final: int
-    n_junctions: int
+    n_non_emitting: int
     skip_penalty: float
 
     def weighted(
@@ -71,7 +73,7 @@ class Graph:
             **_columns("entries", self.entries),
             "phones": self.phones,
             "final": np.array([self.final], np.int32),
-            "n_junctions": np.array([self.n_junctions], np.int32),
+            "n_junctions": np.array([self.n_non_emitting], np.int32),  # its name in model files
             "skip_penalty": np.array([self.skip_penalty], np.float64),
         }
 
@@ -84,7 +86,7 @@ class Graph:
             entries=_table(arrays, "entries", ENTRY),
             phones=_vector(arrays, "phones", "i4").copy(),
             final=_vector(arrays, "final", "i4").item(),
-            n_junctions=_vector(arrays, "n_junctions", "i4").item(),
+            n_non_emitting=_vector(arrays, "n_junctions", "i4").item(),
             skip_penalty=_vector(arrays, "skip_penalty", "f8").item(),
         )
 
@@ -96,14 +98,14 @@ class Graph:
             and self.bounds[0] == 0
             and self.bounds[-1] == len(self.arcs)
             and (self.bounds[:-1] <= self.bounds[1:]).all()
-            and 0 <= self.final < self.n_junctions <= n_nodes
+            and 0 <= self.final < self.n_non_emitting <= n_nodes
         ):
             return False
         is_exit = np.repeat(np.tile([False, True], n_nodes), np.diff(self.bounds))
         return bool(
-            _within(self.arcs["target"][~is_exit], self.n_junctions, n_nodes)
+            _within(self.arcs["target"][~is_exit], self.n_non_emitting, n_nodes)
             and _within(self.arcs["output"][~is_exit], 0, n_outputs)
-            and _within(self.arcs["target"][is_exit], 0, self.n_junctions)
+            and _within(self.arcs["target"][is_exit], 0, self.n_non_emitting)
             and _within(self.arcs["output"][is_exit], 0, len(self.entries))
             and _within(self.arcs["kind"], 0, len(Kind))
             and _within(self.entries["word"], NO_WORD, n_words)
@@ -143,7 +145,7 @@ class WeightedGraph:
 
     @property
     def final(self) -> int:
-        """With cross-word context, the junctions after this one are final too."""
+        """With cross-word context, the non-emitting states after this one are final too."""
         return self.graph.final
 
     @lazy

@@ -5,12 +5,12 @@ from numba import njit
 
 from asr.hmm.network import ARC, NO_WORD, Kind
 
-# `enter` is the output for the frame that enters a node, and `stay` for each further frame.
-# `credit` is the best look-ahead among the words that pass through it.
-NODE = np.dtype([("enter", "i4"), ("stay", "i4"), ("credit", "f4")])
+# `entry_output` scores the frame that enters a node, and `loop_output` each frame of its self-loop.
+# `look_ahead` is the best LM look-ahead among the words that pass through it.
+NODE = np.dtype([("entry_output", "i4"), ("loop_output", "i4"), ("look_ahead", "f4")])
 # An arc before it has its scores. `entry` is the one that an exit ends, else NO_ENTRY.
 MOVE = np.dtype([("source", "i4"), ("target", "i4"), ("kind", "i4"), ("entry", "i4")])
-# Where an entry belongs: the stem that it grows from, and the junction that it leads to.
+# Where an entry belongs: the stem that it grows from, and the non-emitting state that it leads to.
 PLACE = np.dtype([("stem", "i4"), ("target", "i4"), ("look_ahead", "f4")])
 NO_ENTRY = -1
 _NONE = -1
@@ -33,8 +33,8 @@ def grow(
 
     Stem s covers `stem_length` phones, and ends at any of the nodes
     `stem_ends[stem_bounds[s]:stem_bounds[s + 1]]`. Phone p of the entries has the nodes
-    `models[model_of[p]]`. Entries come best look-ahead first, so the one that makes a node has
-    its credit.
+    `models[model_of[p]]`. Entries come best look-ahead first, so the one that makes a node gives it
+    its own.
     """
     n_nodes = len(nodes)
     n_moves = len(moves)
@@ -67,7 +67,7 @@ def grow(
                     child = n_nodes
                     n_nodes += 1
                     nodes[child] = wanted
-                    nodes[child].credit = place.look_ahead
+                    nodes[child].look_ahead = place.look_ahead
                     sibling[child] = first_child[parent]
                     first_child[parent] = child
                     for source in sources:
@@ -88,11 +88,11 @@ def grow(
 
 @njit(cache=True, nogil=True)
 def arcs_by_source(
-    nodes: np.ndarray, moves: np.ndarray, entries: np.ndarray, n_junctions: int
+    nodes: np.ndarray, moves: np.ndarray, entries: np.ndarray, n_non_emitting: int
 ) -> tuple[np.ndarray, np.ndarray]:
     """A graph's `bounds` and `arcs`: each state's self-loop, and then its moves in their order."""
     bounds = np.zeros(2 * len(nodes) + 1, np.int32)
-    for state in range(n_junctions, len(nodes)):
+    for state in range(n_non_emitting, len(nodes)):
         bounds[2 * state + 1] = 1
     for move in moves:
         bounds[_group(move) + 1] += 1
@@ -101,22 +101,22 @@ def arcs_by_source(
 
     arcs = np.zeros(bounds[-1], ARC)
     free = bounds.copy()
-    for state in range(n_junctions, len(nodes)):
+    for state in range(n_non_emitting, len(nodes)):
         loop = arcs[free[2 * state]]
         free[2 * state] += 1
         loop.target = state
-        loop.output = nodes[state].stay
+        loop.output = nodes[state].loop_output
     for move in moves:
         arc = arcs[free[_group(move)]]
         free[_group(move)] += 1
         arc.target = move.target
         arc.kind = move.kind
         if move.entry == NO_ENTRY:
-            arc.output = nodes[move.target].enter
-            arc.language = nodes[move.target].credit - nodes[move.source].credit
+            arc.output = nodes[move.target].entry_output
+            arc.language = nodes[move.target].look_ahead - nodes[move.source].look_ahead
         else:
             arc.output = move.entry
-            arc.language = entries[move.entry].log_prob - nodes[move.source].credit
+            arc.language = entries[move.entry].log_prob - nodes[move.source].look_ahead
     return bounds, arcs
 
 
@@ -127,7 +127,7 @@ def _group(move: np.record) -> int:
 
 @njit(cache=True, nogil=True)
 def _scores_alike(node: np.record, other: np.record) -> bool:
-    return node.enter == other.enter and node.stay == other.stay
+    return node.entry_output == other.entry_output and node.loop_output == other.loop_output
 
 
 @njit(cache=True, nogil=True, inline="always")

@@ -20,7 +20,7 @@ _TOKEN = np.dtype(
     [("score", "f8"), ("node", "i4"), ("state", "i4"), ("link", "i4"), ("history", "u4"),
      ("entry", "i4"), ("sibling", "i4")], align=True,
 )  # fmt: skip
-# The best path that leaves `entry` for one junction and LM state, just before frame `end`.
+# The best path that leaves `entry` for one non-emitting state and LM state, just before frame `end`.
 _LINK = np.dtype([("score", "f8"), ("entry", "i4"), ("end", "i4"), ("previous", "i4")], align=True)
 # Any path that leaves `entry`, having begun it at the link `source`. `target` is the token that
 # it competes for, and later that token's link. `log_prob` is the n-gram's.
@@ -51,13 +51,13 @@ class Tables(NamedTuple):
     lm_weight: float
     penalties: np.ndarray
     final: int
-    n_junctions: int
+    n_non_emitting: int
 
 
 class Pruning(NamedTuple):
     """The beams and the token limits of a search.
 
-    `word_beam` and `max_word_ends` compare the tokens at junctions with each other.
+    `word_beam` and `max_word_ends` compare the tokens at non-emitting states with each other.
     """
 
     beam: float = np.inf
@@ -153,7 +153,7 @@ def pass_tokens(
         arrived = pool[:n_pool]
         _empty_buckets(buckets, arrived)
 
-        # Prune the junctions, whose survivors start words in the next frame.
+        # Prune the non-emitting states, whose survivors start words in the next frame.
         if not is_last:
             cutoff = _cutoff(arrived["score"], best_end, pruning.word_beam, pruning.max_word_ends)
         if n_links + n_pool > len(links):
@@ -532,7 +532,7 @@ def _end_sentences(
     log_probs = np.empty(len(active), np.float64)
     count = 0
     for token in active:
-        if graph.final <= token.node < graph.n_junctions:
+        if graph.final <= token.node < graph.n_non_emitting:
             finals[count] = token.link
             log_probs[count], _ = _lm_step(lm, token.state, sentence_end)
             count += 1

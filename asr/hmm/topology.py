@@ -7,6 +7,7 @@ from typing import Annotated, Any, Literal
 import numpy as np
 from annotated_types import Le
 
+from asr.compat.moved import with_old_names
 from asr.errors import AsrError
 from asr.language.lexicon import Lexicon
 from asr.lazy import lazy
@@ -25,7 +26,7 @@ Tree = Any
 class HmmSettings:
     """The choice of the HMM states, and so of the networks' outputs.
 
-    `phone`: one output a phone, held for `min_frames`. `state`: three outputs a phone.
+    `phone`: one output a phone, lasting at least `min_frames`. `state`: three outputs a phone.
     `triphone`: those three split by context, into at most `tied_states` outputs.
 
     A path may jump over the second of three states at the cost `skip_penalty`, unless it is None.
@@ -51,6 +52,7 @@ class HmmSettings:
             raise AsrError("hmm.chain needs two outputs a phone: use hmm=state or hmm=triphone")
 
 
+@with_old_names
 @dataclass(frozen=True)
 class Topology:
     """The phones' HMMs, with the output that scores each state in each context.
@@ -105,13 +107,13 @@ class Topology:
         return any(not isinstance(tree, int) for trees in self.trees for tree in trees)
 
     @lazy
-    def held_outputs(self) -> np.ndarray:
-        """For each output, the one that scores the next frame if the path does not move on."""
-        held = np.arange(self.n_outputs)
+    def self_loop_outputs(self) -> np.ndarray:
+        """For each output, the one that scores its state's self-loop."""
+        loop_output_of = np.arange(self.n_outputs)
         if self.chain:
             for first_frame, other_frames, _ in self.trees:
-                held[_leaves(first_frame)] = _leaves(other_frames)
-        return held
+                loop_output_of[_leaves(first_frame)] = _leaves(other_frames)
+        return loop_output_of
 
     def output_names(self) -> list[str]:
         """Each output's phone and position in it."""

@@ -59,8 +59,8 @@ def tie_states(
     while candidates and roots + len(splits) < most_leaves:
         _, node, question = heapq.heappop(candidates)
         splits[node] = (question, len(members))
-        said_yes = answers[question, members[node]]
-        members += [members[node][said_yes], members[node][~said_yes]]
+        is_yes = answers[question, members[node]]
+        members += [members[node][is_yes], members[node][~is_yes]]
         consider(len(members) - 2)
         consider(len(members) - 1)
 
@@ -85,7 +85,7 @@ def tie_states(
 
 
 def _whole_phones(contexts: np.ndarray, stats: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """One row for each phone in context, in which its three states' features lie side by side."""
+    """One row for each phone in context, in which its three states' features are concatenated."""
     triples, row = np.unique(contexts[:, :3], axis=0, return_inverse=True)
     by_state = np.zeros((len(triples), STATES_PER_PHONE, stats.shape[1]))
     by_state[row.ravel(), contexts[:, 3]] = stats

@@ -51,7 +51,7 @@ def explore(
         network.lm_weight,
         network.penalties,
         graph.final,
-        graph.n_junctions,
+        graph.n_non_emitting,
     )
     # Each new mix of argument types would be compiled afresh.
     pruning = Pruning(
@@ -75,7 +75,7 @@ def best_paths(
     trellis: Trellis, network: WeightedGraph, lm_weight: float, n_best: int
 ) -> list[Path]:
     totals = trellis.links["score"][trellis.finals] + lm_weight * trellis.end_log_probs
-    # With cross-word context the same words can end at several junctions.
+    # With cross-word context the same words can end at several non-emitting states.
     by_words: dict[tuple[int, ...], Path] = {}
     entry_word = network.entry_word
     for k in np.argsort(-totals, kind="stable"):
@@ -99,27 +99,28 @@ def _trace(links: np.ndarray, link: int) -> list[tuple[int, int, int]]:
 
 @njit(cache=True, nogil=True)
 def align_chain(
-    scores: np.ndarray, enter: np.ndarray, stay: np.ndarray, skip_cost: np.ndarray
+    scores: np.ndarray, entry_outputs: np.ndarray, loop_outputs: np.ndarray, skip_cost: np.ndarray
 ) -> np.ndarray:
     """Each frame's state [T] on the best path from the first state to the last.
 
-    State s scores its first frame with the output `enter[s]`, and any others with `stay[s]`.
-    `skip_cost[s]` is the cost of reaching it from s - 2; infinite where that is not allowed.
+    State s scores its first frame with `entry_outputs[s]`, and its self-loop with
+    `loop_outputs[s]`. `skip_cost[s]` is the cost of reaching it from s - 2; infinite where that is
+    not allowed.
     """
-    total = np.full(len(enter), -np.inf)
-    total[0] = scores[0, enter[0]]
-    moved = np.zeros((len(scores), len(enter)), np.int8)
+    total = np.full(len(entry_outputs), -np.inf)
+    total[0] = scores[0, entry_outputs[0]]
+    moved = np.zeros((len(scores), len(entry_outputs)), np.int8)
     for t in range(1, len(scores)):
-        for s in range(len(enter) - 1, -1, -1):
-            total[s] += scores[t, stay[s]]
+        for s in range(len(entry_outputs) - 1, -1, -1):
+            total[s] += scores[t, loop_outputs[s]]
             for stride in range(1, min(s, 2) + 1):
                 cost = skip_cost[s] if stride == 2 else 0.0
-                entering = total[s - stride] - cost + scores[t, enter[s]]
+                entering = total[s - stride] - cost + scores[t, entry_outputs[s]]
                 if entering > total[s]:
                     total[s] = entering
                     moved[t, s] = stride
     path = np.empty(len(scores), np.int32)
-    s = len(enter) - 1
+    s = len(entry_outputs) - 1
     for t in range(len(scores) - 1, -1, -1):
         path[t] = s
         s -= moved[t, s]

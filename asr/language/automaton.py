@@ -161,7 +161,7 @@ def _distinct(keys: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _search(keys: np.ndarray, wanted: np.ndarray) -> np.ndarray:
-    """As `np.searchsorted`. Asking in order keeps the search within the processor's cache."""
+    """As `np.searchsorted`. Asking in order keeps the search within the CPU's cache."""
     in_order = np.argsort(wanted)
     places = np.empty(len(wanted), np.int32)
     places[in_order] = np.searchsorted(keys, wanted[in_order])

@@ -104,12 +104,12 @@ class Segmenter:
     def _pieces(self, word: str) -> list[str]:
         if word not in self._known:
             cut = [word] if is_tag(word) else self._processor.encode(word, out_type=str)
-            first, *others = _sayable(piece.removeprefix(_WORD_START) for piece in cut)
+            first, *others = _with_letters(piece.removeprefix(_WORD_START) for piece in cut)
             self._known[word] = [first, *(TIE + piece for piece in others)]
         return self._known[word]
 
 
-def _sayable(pieces: Iterable[str]) -> list[str]:
+def _with_letters(pieces: Iterable[str]) -> list[str]:
     """A piece with no letter, such as an apostrophe, stays with its neighbour."""
     merged = [""]
     for piece in pieces:

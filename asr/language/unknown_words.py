@@ -1,4 +1,4 @@
-"""Pronunciations for the words that a lexicon lacks."""
+"""Pronunciations for out-of-vocabulary (OOV) words, which a lexicon lacks."""
 
 import re
 from collections.abc import Collection, Iterable
@@ -17,20 +17,20 @@ def for_tags(words: Iterable[str], phone: str = GARBAGE) -> Lexicon:
     return {word: [Pronunciation((phone,))] for word in sorted(filter(is_tag, set(words)))}
 
 
-def stand_ins(
+def oov_pronunciations(
     words: Collection[str],
     phones: Collection[str],
     letter_to_sound: LetterToSound | None,
     lexicon: Lexicon,
 ) -> Lexicon:
-    """What a trained model can do for unknown words. With no garbage model, a tag is silence.
+    """Pronounce OOV words in a model's `phones`. With no garbage model, a tag is silence.
 
-    A compound of words that `lexicon` has, such as five-three, is said as its parts are.
+    A compound of words that `lexicon` has, such as five-three, is pronounced as its parts are.
     """
-    guesses = letter_to_sound.guess(words) if letter_to_sound else {}
-    sayable = {word: only for word, only in guesses.items() if set(only[0].phones) <= set(phones)}
+    by_g2p = letter_to_sound.pronounce(words) if letter_to_sound else {}
+    usable = {word: only for word, only in by_g2p.items() if set(only[0].phones) <= set(phones)}
     tags = for_tags(words, GARBAGE if GARBAGE in phones else SILENCE)
-    return sayable | _compounds(words, lexicon) | tags
+    return usable | _compounds(words, lexicon) | tags
 
 
 def _compounds(words: Iterable[str], lexicon: Lexicon) -> Lexicon:
@@ -45,8 +45,10 @@ def _compounds(words: Iterable[str], lexicon: Lexicon) -> Lexicon:
 
 
 def with_causes(words: Iterable[str], letter_to_sound: LetterToSound | None) -> list[str]:
-    """Each word for a message, with the characters that kept it from being guessed."""
-    causes = {word: letter_to_sound.unsayable(word) if letter_to_sound else [] for word in words}
+    """Each word for a message, with the characters that kept G2P from pronouncing it."""
+    causes = {
+        word: letter_to_sound.unknown_letters(word) if letter_to_sound else [] for word in words
+    }
     return [
         f"{word} (no word of the lexicon has {' '.join(cause)})" if cause else word
         for word, cause in causes.items()

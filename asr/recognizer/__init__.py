@@ -1,5 +1,6 @@
 """A trained system: save, load, transcribe, align."""
 
+from asr.compat.moved import finder_of_names, names_once_in
 from asr.hmm.faults import Fault
 from asr.recognizer.embedded import EmbeddedModel
 from asr.recognizer.inspection import Inspection
@@ -7,7 +8,7 @@ from asr.recognizer.recognizer import Recognizer
 from asr.recognizer.rescoring.arpa_lm import ArpaLm
 from asr.recognizer.rescoring.causal_lm import CausalLm
 from asr.recognizer.rescoring.second_pass import Rescoring
-from asr.recognizer.scorer import Heard
+from asr.recognizer.scorer import Features
 from asr.recognizer.tandem import Tandem
 from asr.recognizer.transcript import Transcript, Word
 from asr.recognizer.word_lattice import WordLattice
@@ -17,7 +18,7 @@ __all__ = [
     "CausalLm",
     "EmbeddedModel",
     "Fault",
-    "Heard",
+    "Features",
     "Inspection",
     "Recognizer",
     "Rescoring",
@@ -26,3 +27,5 @@ __all__ = [
     "Word",
     "WordLattice",
 ]
+__all__ += names_once_in(__name__)
+__getattr__ = finder_of_names(__name__)

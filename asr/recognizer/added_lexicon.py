@@ -32,12 +32,12 @@ def read_added(
     known = set(model.topology.phones)
     given = _entries(path, encoding, model)
     added = {}
-    unsayable = {}
+    missing_phones = {}
     for word, variants in given.items():
         if usable := [variant for variant in variants if known.issuperset(variant.phones)]:
             added[word] = usable
         else:
-            unsayable[word] = sorted(phones_of({word: variants}) - known)
+            missing_phones[word] = sorted(phones_of({word: variants}) - known)
     if lacking := sorted(phones_of(given) - known):
         affected = [word for word in given if added.get(word) != given[word]]
         cause = f"{path}: the model has no phone {some(lacking)} (in {some(affected)})"
@@ -47,14 +47,14 @@ def read_added(
         log.warning("%s, so those pronunciations are not used.", cause)
     own = model.decoder.lexicon
     had = {word: own[word] for word in added if word in own}
-    return with_variants(had, added, model.guessed), unsayable
+    return with_variants(had, added, model.g2p_words), missing_phones
 
 
-def with_variants(lexicon: Lexicon, more: Lexicon, guessed: Container[str]) -> Lexicon:
-    """`more` gives further words and variants. It replaces only what was `guessed`."""
+def with_variants(lexicon: Lexicon, more: Lexicon, g2p_words: Container[str]) -> Lexicon:
+    """`more` gives further words and variants. It replaces only the entries of `g2p_words`."""
     merged = dict(lexicon)
     for word, variants in more.items():
-        old = [] if word in guessed else lexicon.get(word, [])
+        old = [] if word in g2p_words else lexicon.get(word, [])
         merged[word] = list({variant.phones: variant for variant in [*old, *variants]}.values())
     return merged
 

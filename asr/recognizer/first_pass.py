@@ -7,15 +7,15 @@ import numpy as np
 
 from asr.hmm.decoder import state_path
 from asr.hmm.hypothesis import Unit
-from asr.recognizer.scorer import Heard, Scorer
+from asr.recognizer.scorer import Features, Scorer
 
 
-def first_pass_labels(scorer: Scorer, heard: Heard) -> np.ndarray:
+def first_pass_labels(scorer: Scorer, features: Features) -> np.ndarray:
     """Each frame's output, or -1 if no path fits."""
-    units = scorer.best_path(heard).units
+    units = scorer.best_path(features).units
     if scorer.decoder.topology != scorer.topology:
         units = list(_between_pauses(units))
-    scores = scorer.scores(scorer.log_posteriors(heard))
+    scores = scorer.scores(scorer.log_posteriors(features))
     labels = np.full(len(scores), -1)
     for unit in units:
         contexts, path = state_path(scores, unit, scorer.topology)
@@ -24,10 +24,10 @@ def first_pass_labels(scorer: Scorer, heard: Heard) -> np.ndarray:
     return labels
 
 
-def labelled_copies(heard: Heard, labels: np.ndarray) -> list[tuple[np.ndarray, np.ndarray]]:
+def labelled_copies(features: Features, labels: np.ndarray) -> list[tuple[np.ndarray, np.ndarray]]:
     """A frame of a shifted copy takes the label of the nearest frame of the original."""
-    copies = filter(len, heard.shifted)
-    return [(copy.values, labels[heard.frames.nearest(copy.times_s)]) for copy in copies]
+    copies = filter(len, features.shifted)
+    return [(copy.values, labels[features.frames.nearest(copy.times_s)]) for copy in copies]
 
 
 def _between_pauses(units: Sequence[Unit]) -> Iterator[Unit]:

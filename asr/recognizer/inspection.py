@@ -11,7 +11,7 @@ from asr.audio.source import Audio
 from asr.errors import AsrError
 from asr.frontend import Frames
 from asr.recognizer.recognizer import Recognizer
-from asr.recognizer.scorer import Heard
+from asr.recognizer.scorer import Features
 from asr.recognizer.transcript import Transcript
 
 
@@ -21,7 +21,7 @@ class Inspection:
 
     `frames` are the features after any adaptation. `posteriors` has each expert's [T, phones], and
     `combined` the rule's. `weights` [experts, T] are None if the rule has a `__call__` of its own.
-    `reference` is a forced alignment of the words that were said, or None if they do not fit.
+    `reference` is a forced alignment of the reference words, or None if they do not fit.
     """
 
     id: str
@@ -43,27 +43,29 @@ class Inspection:
 def inspected(
     recognizer: Recognizer,
     audio: Audio,
-    heard: Heard,
+    features: Features,
     words: Sequence[str],
     utterance_id: str,
     condition: str,
 ) -> Inspection:
-    """`heard` is one of those that `Recognizer.searched` gives."""
-    if not len(heard.frames):
+    """`features` is one of those that `Recognizer.selected_features` gives."""
+    if not len(features.frames):
         raise AsrError(f"{utterance_id} is silent, or shorter than one window.")
     topology = recognizer.topology
-    each = {name: heard.log_posteriors(expert) for name, expert in recognizer.experts.items()}
-    combined = topology.to_phones(recognizer.log_posteriors(heard))
-    weights = recognizer.combination.used_weights(list(each.values()), recognizer.context(heard))
-    (hypothesis,) = replace(recognizer, adaptation=None).decode([[heard]])
+    each = {name: features.log_posteriors(expert) for name, expert in recognizer.experts.items()}
+    combined = topology.to_phones(recognizer.log_posteriors(features))
+    weights = recognizer.combination.used_weights(list(each.values()), recognizer.context(features))
+    (hypothesis,) = replace(recognizer, adaptation=None).decode([[features]])
     reference = None
     with suppress(AsrError):  # a word that has no pronunciation
-        reference = _without_oracle(recognizer).align_frames(heard.frames, words) if words else None
+        reference = (
+            _without_oracle(recognizer).align_frames(features.frames, words) if words else None
+        )
     return Inspection(
         id=utterance_id,
         condition=condition,
         audio=audio,
-        frames=heard.frames,
+        frames=features.frames,
         phones=tuple(topology.phones),
         posteriors={name: topology.to_phones(values) for name, values in each.items()},
         combined=combined,

@@ -16,7 +16,7 @@ from asr.language.kneser_ney import estimate_kneser_ney
 from asr.language.lexicon import is_spelled, spelled
 from asr.language.ngram import NEVER_HYPOTHESISED
 from asr.language.subwords import refuse_other_pieces
-from asr.language.unknown_words import stand_ins
+from asr.language.unknown_words import oov_pronunciations
 from asr.recognizer.parts import Parts
 from asr.text.encodings import read_lines
 from asr.text.prose import read_prose
@@ -48,7 +48,7 @@ def with_more_words(decoder: Decoder, words: Collection[str]) -> Decoder:
 
 
 def with_other_lm(parts: Parts, path: Path, encoding: str | None) -> tuple[Decoder, set[str]]:
-    """From an ARPA file or a plain text. Also returns the words whose sounds were guessed."""
+    """A decoder with the LM of an ARPA file or a plain text, and the words that G2P pronounced."""
     old = parts.decoder
 
     def spell(token: str) -> str:
@@ -78,10 +78,10 @@ def with_other_lm(parts: Parts, path: Path, encoding: str | None) -> tuple[Decod
         lm = compile_arpa(path, vocabulary, encoding, spell)
     else:
         lm = estimate_kneser_ney(sentences, vocabulary, _ORDER)
-    guessed = set() if spells else set(made)
+    g2p_words = set() if spells else set(made)
     decoder = Decoder(parts.topology, lexicon, vocabulary, lm, old.settings)
     _warn_of_ties(decoder, wanted)
-    return decoder, guessed
+    return decoder, g2p_words
 
 
 def _warn_of_ties(decoder: Decoder, among: set[str]) -> None:
@@ -106,4 +106,4 @@ def _pronounced(words: set[str], parts: Parts, spells: bool) -> Lexicon:
     if spells:
         letters = spelled(words, parts.keeps_apostrophes)
         return {w: only for w, only in letters.items() if phones >= set(only[0].phones)}
-    return stand_ins(words, phones, parts.letter_to_sound, parts.decoder.lexicon)
+    return oov_pronunciations(words, phones, parts.letter_to_sound, parts.decoder.lexicon)

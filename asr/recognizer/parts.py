@@ -16,7 +16,7 @@ from asr.text.words import Case
 class Parts:
     """The parts of a trained recogniser.
 
-    `guessed` holds the words of the lexicon that `letter_to_sound` pronounced.
+    `g2p_words` holds the words of the lexicon that `letter_to_sound` pronounced.
 
     `case` is how the training text was folded, and so how a text to align is. So is
     `keeps_apostrophes`. `training_audio` has a hash of each utterance that it was trained on.
@@ -34,7 +34,7 @@ class Parts:
     bandwidth_hz: float = 0.0
     notes: tuple[str, ...] = ()
     letter_to_sound: LetterToSound | None = None
-    guessed: frozenset[str] = frozenset()
+    g2p_words: frozenset[str] = frozenset()
     case: Case = "lower"
     keeps_apostrophes: bool = field(default=False, kw_only=True)
     training_audio: frozenset[str] = field(default=frozenset(), kw_only=True)
@@ -42,6 +42,6 @@ class Parts:
 
     @property
     def hardware(self) -> Hardware:
-        """That of the networks. A fitted model beside them computes on the processor."""
+        """The networks' device and precision. A fitted model beside them computes on the CPU."""
         used = [expert.hardware for expert in self.experts.values()]
         return max(used, key=lambda hardware: hardware.is_gpu)

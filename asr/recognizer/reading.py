@@ -23,13 +23,13 @@ def read_for_model(
         examined = Examined(audio.centred(), audio.rate, findings=())
     else:
         examined = examine_array(audio, sample_rate or rate, channel)
-    heard = examined.audio.resampled(rate)
+    resampled = examined.audio.resampled(rate)
     findings = list(examined.findings)
-    found_hz = min(examined.own_rate / 2, bandwidth_hz(heard))
+    found_hz = min(examined.own_rate / 2, bandwidth_hz(resampled))
     if found_hz < 0.75 * trained_hz:
         findings.append(too_narrow(found_hz, trained_hz))
     if isinstance(audio, AudioSource):
         tell_once(audio.location, findings)
     else:
         tell(ARRAY, [finding for finding in findings if finding.is_warning])
-    return heard
+    return resampled

@@ -13,16 +13,17 @@ import numpy as np
 
 from asr.acoustic import LinearInput
 from asr.audio.source import Audio
+from asr.compat.moved import with_old_names
 from asr.corpus.model import existing
 from asr.errors import AsrError, some
 from asr.frontend import Frames
 from asr.frontend.distortions.conditions import shifted
 from asr.frontend.pauses import split_at_pauses
-from asr.frontend.pipeline import Remembered
+from asr.frontend.pipeline import FeatureCache
 from asr.hmm import Decoder, Hypothesis
 from asr.hmm.hypothesis import Candidate
 from asr.language import Lexicon
-from asr.language.unknown_words import stand_ins, with_causes
+from asr.language.unknown_words import oov_pronunciations, with_causes
 from asr.recognizer.added_lexicon import read_added
 from asr.recognizer.aligning import aligned
 from asr.recognizer.by_phone import spliced_by_phone
@@ -32,8 +33,8 @@ from asr.recognizer.other_language import with_more_words, with_other_lm
 from asr.recognizer.reading import AudioInput, read_for_model
 from asr.recognizer.rescoring.rescorers import Rescorer, rescorer_named
 from asr.recognizer.rescoring.second_pass import Rescoring
-from asr.recognizer.scorer import Heard, Scorer
-from asr.recognizer.speaker_groups import consecutive, dealt
+from asr.recognizer.scorer import Features, Scorer
+from asr.recognizer.speaker_groups import consecutive, round_robin
 from asr.recognizer.storage import load_parts, save_parts
 from asr.recognizer.transcript import ScoreParts, Transcript, joined, timed
 from asr.recognizer.word_lattice import WordLattice
@@ -42,14 +43,15 @@ from asr.text.words import split_words
 log = logging.getLogger(__name__)
 
 
+@with_old_names
 @dataclass(frozen=True, eq=False, repr=False)
 class Recognizer(Scorer):
     """A front end, its experts, the rule that combines them, and a decoder.
 
-    `unsayable` holds the words that an added lexicon gave in phones that the model lacks.
+    `missing_phones` has, by word, the phones of an added lexicon that the model lacks.
     """
 
-    unsayable: dict[str, list[str]] = field(default_factory=dict)
+    missing_phones: dict[str, list[str]] = field(default_factory=dict)
 
     def __repr__(self) -> str:
         words = len(self.decoder.vocabulary)
@@ -69,7 +71,7 @@ class Recognizer(Scorer):
 
         A model that names classes from outside this package opens only with `trust`, because they
         are imported. `auto` precision is that of training, or fp32 on a device without bf16.
-        `int8` makes MLPs about twice as fast on an x86 processor. `encoder` is a folder with a copy
+        `int8` makes MLPs about twice as fast on an x86 CPU. `encoder` is a folder with a copy
         of the model's pretrained encoder.
         """
         folder = None if encoder is None else os.fspath(encoder)
@@ -114,11 +116,11 @@ class Recognizer(Scorer):
             raise AsrError(f"n_best={n_best} is not valid: use 1 to {MAX_N_BEST}")
         split = [split_at_pauses(audio) for audio in audios]
         pieces = [piece for recording in split for piece in recording]
-        grouping = dealt if len(pieces) == len(audios) else consecutive
+        grouping = round_robin if len(pieces) == len(audios) else consecutive
         by_piece: dict[int, Transcript] = {}
         for group in grouping([piece.duration_s for piece in pieces]):
-            heard = self.listen([pieces[k] for k in group])
-            by_piece |= zip(group, self.decode(heard, n_best, lattice), strict=True)
+            variants = self.extract_features([pieces[k] for k in group])
+            by_piece |= zip(group, self.decode(variants, n_best, lattice), strict=True)
         found = (by_piece[k] for k in range(len(pieces)))
         return [joined([next(found) for _ in recording], n_best) for recording in split]
 
@@ -129,17 +131,17 @@ class Recognizer(Scorer):
         sample_rate: int | None = None,
         *,
         channel: int | None = None,
-        guess: bool = True,
+        g2p: bool = True,
     ) -> Transcript:
-        """Word and phone times for a known transcript. Unknown words are guessed, and marked.
+        """Force-align a known transcript. With `g2p`, OOV words get G2P pronunciations, and a mark.
 
         The result has every word of the text. Its `faults` are where text and speech disagree.
         """
         words = self.words_of(text)
-        variants = self.listen([self.read(audio, sample_rate, channel)])
+        variants = self.extract_features([self.read(audio, sample_rate, channel)])
         if not words:
             return Transcript()
-        attempts = (self.align_frames(heard.frames, words, guess) for (heard,) in variants)
+        attempts = (self.align_frames(features.frames, words, g2p) for (features,) in variants)
         if found := [transcript for transcript in attempts if transcript]:
             return max(found, key=lambda transcript: transcript.confidence)
         if not len(variants[0][0].frames):
@@ -147,13 +149,13 @@ class Recognizer(Scorer):
         raise AsrError("the text is too long for its audio.")
 
     def align_frames(
-        self, frames: Frames, words: Sequence[str], guess: bool = True
+        self, frames: Frames, words: Sequence[str], g2p: bool = True
     ) -> Transcript | None:
         """As `align`, from features. None if they are too few for the words."""
         known = {word: self.decoder.lexicon[word] for word in words if word in self.decoder.lexicon}
-        guesses = self._stand_ins(set(words) - known.keys(), guess)
-        found = aligned(self, frames, words, known | guesses)
-        return found and found.with_guesses_marked({*guesses, *self.guessed.intersection(words)})
+        oov = self._oov_pronunciations(set(words) - known.keys(), g2p)
+        found = aligned(self, frames, words, known | oov)
+        return found and found.with_g2p_marked({*oov, *self.g2p_words.intersection(words)})
 
     def words_of(self, text: str | Sequence[str]) -> tuple[str, ...]:
         """In the model's case, and without punctuation unless the lexicon spells a word with it."""
@@ -166,17 +168,17 @@ class Recognizer(Scorer):
             keep_apostrophes=self.keeps_apostrophes,
         )
 
-    def _stand_ins(self, unknown: set[str], guess: bool) -> Lexicon:
-        if given := sorted(unknown & self.unsayable.keys()):
+    def _oov_pronunciations(self, unknown: set[str], g2p: bool) -> Lexicon:
+        if given := sorted(unknown & self.missing_phones.keys()):
             word = given[0]
             raise AsrError(
                 f"the added lexicon says {word} with a phone that the model lacks: "
-                f"{some(self.unsayable[word])}"
+                f"{some(self.missing_phones[word])}"
             )
-        guesser, lexicon = (self.letter_to_sound, self.decoder.lexicon) if guess else (None, {})
-        found = stand_ins(unknown, self.topology.phones, guesser, lexicon)
+        model, lexicon = (self.letter_to_sound, self.decoder.lexicon) if g2p else (None, {})
+        found = oov_pronunciations(unknown, self.topology.phones, model, lexicon)
         if lacking := sorted(unknown - found.keys()):
-            raise AsrError(f"not in the lexicon: {some(with_causes(lacking, guesser))}")
+            raise AsrError(f"not in the lexicon: {some(with_causes(lacking, model))}")
         return found
 
     def with_pronunciations(
@@ -185,14 +187,14 @@ class Recognizer(Scorer):
         """A copy that can also align the words of this lexicon, where it knows their phones."""
         return self._with_added(*read_added(Path(path), encoding, self))
 
-    def _with_added(self, added: Lexicon, unsayable: dict[str, list[str]]) -> "Recognizer":
+    def _with_added(self, added: Lexicon, missing_phones: dict[str, list[str]]) -> "Recognizer":
         old = self.decoder
         decoder = Decoder(self.topology, old.lexicon | added, old.vocabulary, old.lm, old.settings)
         return replace(
             self,
             decoder=decoder,
-            guessed=self.guessed - added.keys(),
-            unsayable=self.unsayable | unsayable,
+            g2p_words=self.g2p_words - added.keys(),
+            missing_phones=self.missing_phones | missing_phones,
         )
 
     def with_language(
@@ -217,11 +219,11 @@ class Recognizer(Scorer):
             raise AsrError(f"word_penalty={word_penalty} is not valid: give a finite number.")
         copy = self
         if lexicon:
-            added, unsayable = read_added(Path(lexicon), encoding, self)
-            copy = self._with_added(added, unsayable)
+            added, missing_phones = read_added(Path(lexicon), encoding, self)
+            copy = self._with_added(added, missing_phones)
         if lm:
-            decoder, guessed = with_other_lm(copy, existing(Path(lm)), encoding)
-            copy = replace(copy, decoder=decoder, guessed=copy.guessed | guessed)
+            decoder, g2p_words = with_other_lm(copy, existing(Path(lm)), encoding)
+            copy = replace(copy, decoder=decoder, g2p_words=copy.g2p_words | g2p_words)
             if lm_weight is None and not self.decoder.lm.log_prob.any():
                 log.warning("the model was tuned with no language model: try --lm-weight 4 to 10.")
         elif lexicon:
@@ -267,15 +269,17 @@ class Recognizer(Scorer):
         rate = self.front_end.sample_rate
         return read_for_model(audio, sample_rate, channel, rate, self.bandwidth_hz)
 
-    def listen(
-        self, audios: Sequence[Audio], memory: Remembered | None = None
-    ) -> list[list[Heard]]:
+    def extract_features(
+        self, audios: Sequence[Audio], feature_cache: FeatureCache | None = None
+    ) -> list[list[Features]]:
         """One speaker's features from each variant of the front end: [variant][utterance]."""
         copies = [[shifted(audio, ms) for audio in audios] for ms in self.adaptation_shifts_ms]
         variants = []
         for front_end in self.front_end.candidates():
-            versions = front_end.together(audios, memory), *map(front_end.together, copies)
-            variants.append([Heard(own, shifted=tuple(others)) for own, *others in zip(*versions)])
+            versions = front_end.together(audios, feature_cache), *map(front_end.together, copies)
+            variants.append(
+                [Features(own, shifted=tuple(others)) for own, *others in zip(*versions)]
+            )
         return variants
 
     @property
@@ -283,32 +287,37 @@ class Recognizer(Scorer):
         return getattr(self.adaptation, "shifts_ms", ())  # a user's class need not have them
 
     def decode(
-        self, variants: Sequence[Sequence[Heard]], n_best: int = 1, lattice: bool = False
+        self, variants: Sequence[Sequence[Features]], n_best: int = 1, lattice: bool = False
     ) -> list[Transcript]:
-        """Decode what `listen` gave, keeping each utterance's most confident variant."""
+        """Decode what `extract_features` gave, keeping each utterance's most confident variant."""
         if self.rescoring:  # the first pass chooses the variant, so only one list is rescored
-            return [self._transcript(heard, n_best, lattice) for heard in self.searched(variants)]
+            return [
+                self._transcript(features, n_best, lattice)
+                for features in self.selected_features(variants)
+            ]
         return [
             max(
-                (self._transcript(heard, n_best, lattice) for heard in choices),
+                (self._transcript(features, n_best, lattice) for features in choices),
                 key=lambda t: t.confidence,
             )
             for choices in self._choices(variants)
         ]
 
-    def hypotheses(self, variants: Sequence[Sequence[Heard]]) -> list[Hypothesis]:
+    def hypotheses(self, variants: Sequence[Sequence[Features]]) -> list[Hypothesis]:
         """The paths that `decode` finds, without the cost of times and confidences."""
         if not self.rescoring:
-            return list(map(self.best_path, self.searched(variants)))
-        scores = (self._search_scores(heard) for heard in self.searched(variants))
+            return list(map(self.best_path, self.selected_features(variants)))
+        scores = (self._search_scores(features) for features in self.selected_features(variants))
         return [self._ranked(each, 1)[0][0] for each in scores]
 
-    def candidates(self, heard: Heard, count: int) -> list[Candidate]:
+    def candidates(self, features: Features, count: int) -> list[Candidate]:
         """The first pass's N-best list, for one of the utterances that `searched` gives."""
-        return self._candidates(self._search_scores(heard), count)
+        return self._candidates(self._search_scores(features), count)
 
-    def _search_scores(self, heard: Heard) -> np.ndarray:
-        return self.for_search(self.log_posteriors(heard)) if len(heard.frames) else np.zeros(0)
+    def _search_scores(self, features: Features) -> np.ndarray:
+        return (
+            self.for_search(self.log_posteriors(features)) if len(features.frames) else np.zeros(0)
+        )
 
     def _candidates(self, scores: np.ndarray, count: int) -> list[Candidate]:
         if not len(scores):
@@ -332,29 +341,29 @@ class Recognizer(Scorer):
         }
         return [each.hypothesis for each, _ in ranked] or [Hypothesis(0.0, [])], parts
 
-    def searched(self, variants: Sequence[Sequence[Heard]]) -> list[Heard]:
+    def selected_features(self, variants: Sequence[Sequence[Features]]) -> list[Features]:
         """Each utterance's features as decoded: adapted, and of the most confident variant."""
         first_pass = replace(self, rescoring=None)
 
-        def confidence(heard: Heard) -> float:
-            return first_pass._transcript(heard, 1, False).confidence
+        def confidence(features: Features) -> float:
+            return first_pass._transcript(features, 1, False).confidence
 
         by_utterance = self._choices(variants)
         return [max(each, key=confidence) if len(each) > 1 else each[0] for each in by_utterance]
 
-    def _choices(self, variants: Sequence[Sequence[Heard]]) -> list[tuple[Heard, ...]]:
+    def _choices(self, variants: Sequence[Sequence[Features]]) -> list[tuple[Features, ...]]:
         """The variants of each utterance that are to be searched."""
         if self.adaptation:
-            variants = [self._adapted(heard, self.adaptation) for heard in variants]
+            variants = [self._adapted(utterances, self.adaptation) for utterances in variants]
         if len(variants) > 1 and self.front_end.chooses_by_phone:
             return [(spliced_by_phone(self, choices),) for choices in zip(*variants)]
         return list(zip(*variants))
 
-    def _transcript(self, heard: Heard, n_best: int, with_lattice: bool) -> Transcript:
+    def _transcript(self, features: Features, n_best: int, with_lattice: bool) -> Transcript:
         weights = self.word_penalty, self.lm_weight
-        if not len(heard.frames):
+        if not len(features.frames):
             return Transcript(lattice=WordLattice.empty(*weights) if with_lattice else None)
-        log_posteriors = self.log_posteriors(heard)
+        log_posteriors = self.log_posteriors(features)
         scores = self.for_search(log_posteriors)
         lattice = self.decoder.lattice(scores, *weights) if with_lattice else None
         parts: dict[str, ScoreParts] = {}
@@ -366,25 +375,32 @@ class Recognizer(Scorer):
             hypotheses = self.decoder.decode(scores, *weights)
         if self.decoder.topology != self.topology:
             log_posteriors = self.topology.to_states(log_posteriors)
-        transcript = timed(hypotheses, scores, log_posteriors, self.decoder.topology, heard.frames)
+        transcript = timed(
+            hypotheses, scores, log_posteriors, self.decoder.topology, features.frames
+        )
         transcript = replace(transcript, score_parts=parts)
         if lattice:
-            timed_lattice = WordLattice(lattice, *heard.frames.spans_s(), *weights)
+            timed_lattice = WordLattice(lattice, *features.frames.spans_s(), *weights)
             transcript = transcript.with_lattice(timed_lattice, hypotheses[0])
-        return transcript.with_pieces_joined().with_guesses_marked(self.guessed)
+        return transcript.with_pieces_joined().with_g2p_marked(self.g2p_words)
 
-    def _adapted(self, utterances: Sequence[Heard], adaptation: LinearInput) -> list[Heard]:
+    def _adapted(self, utterances: Sequence[Features], adaptation: LinearInput) -> list[Features]:
         """Features moved towards the states of a first pass."""
-        spoken = [heard for heard in utterances if len(heard.frames)]
+        spoken = [features for features in utterances if len(features.frames)]
         if not spoken:
             return list(utterances)
-        examples = [(heard.frames.values, first_pass_labels(self, heard)) for heard in spoken]
-        for heard, (_, labels) in zip(spoken, list(examples)):
-            examples += labelled_copies(heard, labels)
+        examples = [
+            (features.frames.values, first_pass_labels(self, features)) for features in spoken
+        ]
+        for features, (_, labels) in zip(spoken, list(examples)):
+            examples += labelled_copies(features, labels)
         frames = spoken[0].frames
         layout: dict[str, Any] = {"stacked": frames.stacked} if frames.stacked > 1 else {}
         if "own_streams" in signature(adaptation).parameters:  # a user's class need not take it
             layout["own_streams"] = frames.own_streams
         values = adaptation(examples, list(self.experts.values()), frames.stream_width, **layout)
         moved = dict(zip(spoken, values))
-        return [Heard(replace(h.frames, values=moved[h])) if h in moved else h for h in utterances]
+        return [
+            Features(replace(each.frames, values=moved[each])) if each in moved else each
+            for each in utterances
+        ]

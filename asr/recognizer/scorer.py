@@ -17,7 +17,7 @@ _BLOCK_FRAMES = 8192
 
 
 @dataclass(eq=False)
-class Heard:
+class Features:
     """One utterance's features, and each expert's posteriors once they are asked for.
 
     `shifted` has the features of its shifted copies, if adaptation learns from any.
@@ -42,17 +42,19 @@ class Heard:
 class Scorer(Parts):
     """The acoustic half of a recogniser, from features to the best path."""
 
-    def log_posteriors(self, heard: Heard) -> np.ndarray:
+    def log_posteriors(self, features: Features) -> np.ndarray:
         """The experts' combined output [T, outputs]."""
-        each = [heard.log_posteriors(expert) for expert in self.experts.values()]
+        each = [features.log_posteriors(expert) for expert in self.experts.values()]
         rule = self.combination
         if rule.is_built_in:
             return rule(each)
-        if not len(heard.frames):
+        if not len(features.frames):
             return each[0]
         # Copies, since other systems share these posteriors and a user's rule may edit them.
         copies = [values.copy() for values in each]
-        combined = rule(copies, context=self.context(heard)) if rule.reads_context else rule(copies)
+        combined = (
+            rule(copies, context=self.context(features)) if rule.reads_context else rule(copies)
+        )
         combined = np.asarray(combined, np.float32)
         if combined.shape != each[0].shape or not (combined < np.inf).all():
             raise AsrError(
@@ -61,13 +63,13 @@ class Scorer(Parts):
             )
         return np.maximum(combined, LEAST_LOG_POSTERIOR)
 
-    def context(self, heard: Heard) -> Context:
-        if self.combination.is_oracle and heard.reference is None:
+    def context(self, features: Features) -> Context:
+        if self.combination.is_oracle and features.reference is None:
             raise AsrError("an oracle needs the reference, so only a run can test it.")
-        streams = heard.frames.columns
+        streams = features.frames.columns
         experts = {name: streams_of(name, e.columns, streams) for name, e in self.experts.items()}
-        reference = heard.reference if self.combination.is_oracle else None
-        return Context(experts, heard.frames, self.log_priors, reference)
+        reference = features.reference if self.combination.is_oracle else None
+        return Context(experts, features.frames, self.log_priors, reference)
 
     def scores(self, log_posteriors: np.ndarray) -> np.ndarray:
         prior_scale = self.combination.prior_scale
@@ -82,10 +84,10 @@ class Scorer(Parts):
         pooled = replace(self, log_priors=self.topology.to_states(self.log_priors))
         return pooled.scores(self.topology.to_states(log_posteriors))
 
-    def best_path(self, heard: Heard) -> Hypothesis:
-        if not len(heard.frames):
+    def best_path(self, features: Features) -> Hypothesis:
+        if not len(features.frames):
             return Hypothesis(0.0, [])
-        return self.search(self.log_posteriors(heard))
+        return self.search(self.log_posteriors(features))
 
     def search(self, log_posteriors: np.ndarray) -> Hypothesis:
         scores = self.for_search(log_posteriors)
@@ -98,5 +100,5 @@ class Scorer(Parts):
         for first in range(0, len(frames), _BLOCK_FRAMES):
             lead = min(first, reach)
             padded = frames.select(slice(first - lead, first + _BLOCK_FRAMES + reach))
-            blocks.append(self.log_posteriors(Heard(padded))[lead : lead + _BLOCK_FRAMES])
+            blocks.append(self.log_posteriors(Features(padded))[lead : lead + _BLOCK_FRAMES])
         return np.concatenate(blocks)

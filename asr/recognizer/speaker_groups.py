@@ -8,14 +8,14 @@ import numpy as np
 from asr.recognizer.limits import SPEAKER_GROUP_S
 
 
-def dealt(durations_s: Sequence[float]) -> list[range]:
-    """For utterances, in a run and in a saved model alike: each group takes one in turn."""
+def round_robin(durations_s: Sequence[float]) -> list[range]:
+    """Group utterances round-robin, in a run and in a saved model alike."""
     count = _n_groups(durations_s)
     return [range(k, len(durations_s), count) for k in range(min(count, len(durations_s)))]
 
 
 def consecutive(durations_s: Sequence[float]) -> list[range]:
-    """For the pieces of long recordings, whose speaker or room may change on the way."""
+    """Group a long recording's pieces in order, as its speaker or room may change on the way."""
     count = _n_groups(durations_s)
     ends_s = np.cumsum([0, *durations_s])
     cuts = np.searchsorted(ends_s, ends_s[-1] * np.arange(1, count) / count).tolist()

@@ -164,7 +164,7 @@ def _arrays_of(parts: Parts) -> dict[str, np.ndarray]:
         "log_priors": parts.log_priors,
         "vocabulary": _as_bytes(decoder.vocabulary),
         "lexicon": _as_bytes(lexicon),
-        "guessed": _as_bytes(sorted(parts.guessed)),
+        "guessed": _as_bytes(sorted(parts.g2p_words)),
     }
     if parts.training_audio:
         arrays[_TRAINING_AUDIO] = _as_bytes(sorted(parts.training_audio))
@@ -271,7 +271,7 @@ def _parts(stored: _Stored, arrays: _Arrays, hardware: Hardware) -> Parts:
         bandwidth_hz=stored.bandwidth_hz,
         notes=stored.notes,
         letter_to_sound=LetterToSound.from_arrays(spelling) if spelling else None,
-        guessed=frozenset(json.loads(arrays["guessed"].tobytes())),
+        g2p_words=frozenset(json.loads(arrays["guessed"].tobytes())),
         case=stored.case,
         keeps_apostrophes=stored.keeps_apostrophes,
         training_audio=_hashes(arrays.get(_TRAINING_AUDIO)),

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from asr.compat.moved import with_old_names
 from asr.frontend import Frames
 from asr.hmm import Hypothesis, Topology
 from asr.hmm.decoder import state_path
@@ -15,14 +16,15 @@ from asr.recognizer.word_lattice import WordLattice, chained
 from asr.text.segments import Segment
 
 
+@with_old_names
 @dataclass(frozen=True)
 class Word:
     """One recognised or aligned word.
 
     `confidence` is the geometric mean, over the word's phones, of their frames' posteriors.
 
-    Where a lattice was asked for, it is the word's posterior there. `is_guessed` says that the
-    pronunciation did not come from a lexicon.
+    Where a lattice was asked for, it is the word's posterior there. `from_g2p` says that the word
+    is OOV, so its pronunciation did not come from a lexicon.
 
     An aligned word `is_doubtful` if it lies in a fault of the text. If it has no place in the
     speech, it has no phones, and ends where it starts.
@@ -33,7 +35,7 @@ class Word:
     end_s: float
     confidence: float
     phones: tuple[Segment, ...]
-    is_guessed: bool = False
+    from_g2p: bool = False
     is_doubtful: bool = False
 
     @property
@@ -50,6 +52,7 @@ class ScoreParts(NamedTuple):
     rescorer: float = 0.0
 
 
+@with_old_names
 @dataclass(frozen=True)
 class Transcript:
     """The words of one recording.
@@ -77,8 +80,8 @@ class Transcript:
     def confidence(self) -> float:
         return float(np.mean([word.confidence for word in self.words])) if self.words else 0.0
 
-    def with_guesses_marked(self, guessed: Collection[str]) -> "Transcript":
-        words = (replace(word, is_guessed=word.word in guessed) for word in self.words)
+    def with_g2p_marked(self, g2p_words: Collection[str]) -> "Transcript":
+        words = (replace(word, from_g2p=word.word in g2p_words) for word in self.words)
         return replace(self, words=tuple(words))
 
     def with_pieces_joined(self) -> "Transcript":

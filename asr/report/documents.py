@@ -17,7 +17,7 @@ from asr.report.tables import (
     remarks,
 )
 from asr.scoring import Results
-from asr.scoring.exhibits import Figure
+from asr.scoring.plot_data import Figure
 
 _LATEX = {char: f"\\{char}" for char in "&%$#_{}"} | {
     "\\": r"\textbackslash{}",

@@ -7,7 +7,7 @@ import matplotlib
 import numpy as np
 from matplotlib.axes import Axes
 
-from asr.scoring.exhibits import ForestLine, Panel
+from asr.scoring.plot_data import ForestLine, Panel
 
 _LIMIT_PERCENT = 100
 _COLOURS = {"holds": "#17692c", "reversed": "#b01c1c", "ruled": "#a35c00"}

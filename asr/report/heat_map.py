@@ -3,7 +3,7 @@
 import numpy as np
 from matplotlib.axes import Axes
 
-from asr.scoring.exhibits import HeatMap
+from asr.scoring.plot_data import HeatMap
 
 _CHARS_OF_A_CELL = 7
 _MOST_ROWS_WITH_TEXT = 12

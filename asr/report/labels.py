@@ -3,7 +3,7 @@
 import re
 from collections.abc import Sequence
 
-_LINE = "simulated_telephone"
+_TELEPHONE = "simulated_telephone"
 _NOISES = {
     "volvo": "car",
     "factory1": "factory",
@@ -16,13 +16,13 @@ _FORMS = {
     r"gain:(.+)": r"gain of \1 dB",
     r"ir:(.+?)_*": r"microphone \1",
     r"corpus:(.+)": r"\1 recordings",
-    _LINE: "simulated line",
+    _TELEPHONE: "simulated telephone channel",
     "train": "training set",
 }
 
 
 def in_words(condition: str) -> str:
-    """As `simulated line + car noise, 12 dB` for `simulated_telephone+volvo@12`."""
+    """A condition in words, as `gain of 6 dB + car noise, 12 dB` for `gain:6+volvo@12`."""
     return " + ".join(map(_part_in_words, condition.split("+")))
 
 
@@ -45,8 +45,8 @@ def _part_in_words(part: str) -> str:
 def headings(conditions: Sequence[str]) -> tuple[list[str], str]:
     """A label for each of a table's conditions, and a sentence on what they all share."""
     shared = ""
-    if len(conditions) > 1 and all(each.split("+")[0] == _LINE for each in conditions):
-        shared = "All the speech passes a simulated telephone line."
+    if len(conditions) > 1 and all(each.split("+")[0] == _TELEPHONE for each in conditions):
+        shared = "All the speech passes a simulated telephone channel."
         conditions = [each.partition("+")[2] or "clean" for each in conditions]
     if any(each.startswith("shift:") for each in conditions):
         conditions = ["shift:0" if each == "clean" else each for each in conditions]

@@ -16,7 +16,7 @@ from asr.report.documents import inert
 from asr.report.tables import Cell, TextTable
 from asr.scoring import Row
 from asr.scoring.estimate import Spread
-from asr.scoring.exhibits import HeatMap, Panel, Series
+from asr.scoring.plot_data import HeatMap, Panel, Series
 from asr.scoring.results import mean_and_interval
 
 NO_LINE = Tick("")

@@ -18,7 +18,7 @@ from pydantic import TypeAdapter
 
 from asr.report.forest import draw_dots, draw_forest, height_inches
 from asr.report.heat_map import draw_heat_map
-from asr.scoring.exhibits import Figure, Image, Panel, Series
+from asr.scoring.plot_data import Figure, Image, Panel, Series
 from asr.scoring.results import corpus_in_words
 
 logging.getLogger("fontTools").setLevel(logging.WARNING)  # it tells of each font that a PDF embeds
@@ -49,7 +49,7 @@ _LINE_HEIGHT = 0.15  # as a share of an image's height
 _STAGGER = 0.04  # between the error bars of lines that share a place
 _DASH = 3  # in line widths
 _MARKERS = "os^vDPX<>*"  # one for each colour, so that lines can be told apart in grey
-_MOST_REMEMBERED = 32  # drawing takes a second, and a sweep's jobs often have the same figures
+_MOST_CACHED = 32  # drawing takes a second, and a sweep's jobs often have the same figures
 _FIGURE = TypeAdapter(Figure)
 
 
@@ -65,7 +65,7 @@ def pdf(figure: Figure) -> bytes:
     return _pdf(_FIGURE.dump_json(figure, warnings=False))
 
 
-@lru_cache(_MOST_REMEMBERED)
+@lru_cache(_MOST_CACHED)
 def _png(figure_json: bytes, title: str) -> bytes:
     figure = _FIGURE.validate_json(figure_json)
     with styled(SCREEN):
@@ -73,7 +73,7 @@ def _png(figure_json: bytes, title: str) -> bytes:
         return saved(canvas, "png", 90, {"Software": None})
 
 
-@lru_cache(_MOST_REMEMBERED)
+@lru_cache(_MOST_CACHED)
 def _pdf(figure_json: bytes) -> bytes:
     figure = _FIGURE.validate_json(figure_json)
     sheet = _PAGE if _has_dots(figure) else _COLUMN

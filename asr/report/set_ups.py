@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 
 from asr.report.verdicts import outcome
 from asr.scoring import Results
-from asr.scoring.exhibits import Figure, Panel, Series
+from asr.scoring.plot_data import Figure, Panel, Series
 from asr.scoring.results import Judgement
 
 _CAPTION = (

@@ -11,7 +11,7 @@ from asr.report.pivot import Pivot, Point
 from asr.report.plots import MOST_LINES
 from asr.report.tables import METRIC_NAMES
 from asr.scoring import Results, Row
-from asr.scoring.exhibits import Figure, Panel
+from asr.scoring.plot_data import Figure, Panel
 
 _NOISY = re.compile(r"(?:(?P<channel>.+)\+)?(?P<noise>[^+]+)@(?P<snr>-?[\d.]+)")
 _CAPTION = "The SNR is the active speech level over the noise's power, across the whole band."

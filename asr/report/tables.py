@@ -203,8 +203,8 @@ def _claims(title: str, claims: Sequence[Judgement]) -> TextTable:
 def confusions_grid(confusions: Counter[Pair], title: str, top: int = 10) -> TextTable:
     ranked = sorted(confusions.items(), key=lambda item: (-item[1], str(item[0])))[:top]
     rows = [
-        [Cell(said or "(inserted)"), Cell(heard or "(deleted)"), Cell(str(n))]
-        for (said, heard), n in ranked
+        [Cell(ref or "(inserted)"), Cell(hyp or "(deleted)"), Cell(str(n))]
+        for (ref, hyp), n in ranked
     ]
     return TextTable(title, ["said", "recognised", "count"], rows, text_columns=2)
 

@@ -4,7 +4,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure as Canvas
 
 from asr.report.plots import SCREEN, draw_image, saved, styled
-from asr.scoring.exhibits import Figure, Panel
+from asr.scoring.plot_data import Figure, Panel
 
 _ROW_INCHES = 0.125
 _SPECTROGRAM_ROWS = 12

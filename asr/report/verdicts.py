@@ -5,7 +5,7 @@ from collections import defaultdict
 from collections.abc import Iterator, Sequence
 
 from asr.scoring import Results
-from asr.scoring.exhibits import Figure, ForestLine, Panel
+from asr.scoring.plot_data import Figure, ForestLine, Panel
 from asr.scoring.results import Effect, Judgement
 from asr.scoring.significance import SIGNIFICANCE
 

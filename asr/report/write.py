@@ -25,7 +25,7 @@ from asr.report.tables import claims_grid, grids, heading, marked_grids, primary
 from asr.report.verdicts import file_name, forest_plots
 from asr.scoring import Results, align_words
 from asr.scoring.errors import is_error
-from asr.scoring.exhibits import Exhibits, Figure
+from asr.scoring.plot_data import Figure, PlotData
 
 _NAME_WORDS = 3  # of a table's title, in the names of its files
 _WRITTEN = ".written"  # the list of the files of the last report
@@ -79,15 +79,15 @@ def _remove_earlier_tables(folder: Path) -> None:
             remove(tex)
 
 
-def all_figures(results: Results, exhibits: Exhibits) -> list[Figure]:
+def all_figures(results: Results, plot_data: PlotData) -> list[Figure]:
     of_results = *set_up_figures(results), *forest_plots(results), *against_snr(results)
-    return [*of_results, *exhibits.figures]
+    return [*of_results, *plot_data.figures]
 
 
 def write_reports(folder: Path) -> None:
     results = Results.load(folder / "results.json")
-    exhibits = Exhibits.load(folder / "exhibits.json")
-    figures = all_figures(results, exhibits)
+    plot_data = PlotData.load(folder / "exhibits.json")
+    figures = all_figures(results, plot_data)
     write_file(folder / "results.md", markdown(results, figures))
     write_file(folder / "results.csv", comma_separated(results))
     write_file(folder / "results.tex", latex(results))
@@ -107,7 +107,7 @@ def write_reports(folder: Path) -> None:
             ],
             base64.b64encode(png(example.figure, results.corpus)).decode(),
         )
-        for example in exhibits.examples
+        for example in plot_data.examples
     ]
     page = _templates.get_template("page.html").render(
         results=results,
@@ -119,6 +119,6 @@ def write_reports(folder: Path) -> None:
             (figure, base64.b64encode(image).decode()) for figure, image in zip(figures, images)
         ],
         examples=examples,
-        examples_of=exhibits.examples_of,
+        examples_of=plot_data.examples_of,
     )
     write_file(folder / "report.html", page)

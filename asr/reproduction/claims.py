@@ -98,8 +98,10 @@ def _without(claim: Claim, conditions: Sequence[str]) -> Claim | None:
     """The claim in its other conditions, if it still means the same there."""
     if not conditions:
         return claim
-    cells = [(setup, heard) for setup, heard in claim.cells if heard not in conditions]
-    others = [(setup, heard) for setup, heard in claim.others if heard not in conditions]
+    cells = [(setup, condition) for setup, condition in claim.cells if condition not in conditions]
+    others = [
+        (setup, condition) for setup, condition in claim.others if condition not in conditions
+    ]
     compares_conditions = claim.relative_to or claim.relation in ("steadier", *_AMONG_CELLS)
     if compares_conditions or not (cells and others):
         return None
@@ -226,7 +228,7 @@ def _side(cells: Sequence[Cell], subtracted: Sequence[Cell], name: Callable[[Set
 
 def _conditions(finding: Sides, are_errors: bool) -> str:
     ours, theirs = (
-        _listed(shown(heard) if are_errors else heard for _, heard in cells)
+        _listed(shown(condition) if are_errors else condition for _, condition in cells)
         for cells in (finding.cells, finding.others)
     )
     return ours if ours == theirs else f"{ours} against {theirs}"

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from asr.reproduction.recipe import Cell, Curves, Plot, Rows
-from asr.scoring.exhibits import Figure, Panel, Series
+from asr.scoring.plot_data import Figure, Panel, Series
 from asr.scoring.results import mean_and_interval
 
 _INTERVALS = "Bands and whiskers are 95% intervals."

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from typing import Any
 
+from asr.compat.moved import with_old_names
 from asr.reproduction.recipe import Setup
 from asr.scoring.results import AS_PUBLISHED
 
@@ -51,9 +52,10 @@ NARROW_BAND = Factor(
     guessed="How noisy and how narrow the lines were.",
     guesses=(Guess("no_line", "no line"), Guess("line", "simulated line", (TELEPHONE,))),
 )
-SIMULATED_LINE = Factor("simulated line", "", overrides=(TELEPHONE,))
+SIMULATED_TELEPHONE = Factor("simulated line", "", overrides=(TELEPHONE,))
 
 
+@with_old_names
 @dataclass(frozen=True)
 class Arm:
     """One of the set-ups in which a paper is run: our default, with some `factors` as published.
@@ -80,8 +82,8 @@ class Arm:
         by_key = {each.partition("=")[0]: each for each in [*self.overrides, *overrides]}
         return Setup(name, tuple(by_key.values()), **options)
 
-    def heard(self, *conditions: str) -> tuple[str, ...]:
-        """These test conditions, applied to telephone speech if this set-up trains on that."""
+    def conditions(self, *conditions: str) -> tuple[str, ...]:
+        """The given test conditions, applied to telephone speech if this set-up trains on that."""
         if TELEPHONE not in self.overrides:
             return conditions
         return tuple("telephone" if c == "clean" else f"telephone+{c}" for c in conditions)

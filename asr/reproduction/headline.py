@@ -51,7 +51,9 @@ def with_headline(paper: Paper, config: Config, trials: Trials) -> tuple[Paper, 
     printed = paper.printed_baseline
     first_seeds: dict[Arm, Trial] = {}
     for arm, cells in tested.items():
-        conditions = dict.fromkeys([*(condition for _, condition in cells), *arm.heard(*printed)])
+        conditions = dict.fromkeys(
+            [*(condition for _, condition in cells), *arm.conditions(*printed)]
+        )
         first_seeds[arm] = trials.of(cells[0][0], list(conditions))[0]
     build_all(
         [fold for each in first_seeds.values() for fold in each.folds], FoldTrial.steps_for_dev
@@ -60,7 +62,7 @@ def with_headline(paper: Paper, config: Config, trials: Trials) -> tuple[Paper, 
     baselines = []
     for arm, trial in first_seeds.items():
         in_claim = mean(trial.dev_error(condition) for _, condition in tested[arm])
-        in_printed = dict(zip(printed, map(trial.dev_error, arm.heard(*printed))))
+        in_printed = dict(zip(printed, map(trial.dev_error, arm.conditions(*printed))))
         baselines.append(DevBaseline(arm, in_claim, in_printed))
     chosen = nearest(baselines, printed)
     headline = tuple(guess.name for guess in chosen.arm.guesses)

@@ -35,7 +35,8 @@ class Paper(ABC):
 
     `headline` names the guesses of the published set-up. A run chooses any that it lacks, by how
     near they bring the baseline to `printed_baseline`: the paper's errors in each condition.
-    Speech that `is_telephone` gets no simulated line. Unset, the corpus says whether it is.
+    Speech that `is_telephone` gets no simulated telephone channel. Unset, the corpus says whether
+    it is.
     """
 
     main_only: bool = False

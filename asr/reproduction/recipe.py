@@ -8,7 +8,7 @@ import numpy as np
 
 from asr.experiment.config import Config
 from asr.experiment.wiring.system import System
-from asr.scoring.exhibits import Figure
+from asr.scoring.plot_data import Figure
 from asr.scoring.results import Listing, Row
 
 

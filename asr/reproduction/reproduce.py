@@ -149,12 +149,12 @@ class Reproduction:
         errors = []
         lengths = []
         for trial in self._seeded[setup]:
-            tested = trial.tested(condition)
-            row, scored = outcome.add(setup.name, name, trial.seed, trial.metric, tested, table)
+            decoded = trial.refs_and_hyps(condition)
+            row, scored = outcome.add(setup.name, name, trial.seed, trial.metric, decoded, table)
             rows.append(replace(row, paper=paper))
             errors.append(scored.errors)
             lengths.append(scored.lengths)
-            self._blocks.setdefault(cell, tested.blocks)
+            self._blocks.setdefault(cell, decoded.blocks)
         outcome.results.rows += rows
         self._rows[cell] = rows
         self._errors[cell] = np.array(errors)
@@ -166,8 +166,8 @@ class Reproduction:
     def _info(self, table: Table) -> TableInfo:
         vowels = self._seeded[table.setups[0]][0].first.vowels
         title = table.title
-        if vowels and (heard := vowels.listeners()):
-            title += f" (the corpus's listeners: {heard}% on clean speech)"
+        if vowels and (accuracy := vowels.listeners()):
+            title += f" (the corpus's listeners: {accuracy}% on clean speech)"
         parts = (each for each in self._plan.tables if each.name == table.name)
         labels = {setup.name: setup.label for each in parts for setup in each.setups if setup.label}
         return TableInfo(
@@ -213,16 +213,16 @@ class Reproduction:
             if primary.conditions and condition not in primary.conditions:
                 condition = primary.conditions[0]
             chosen = primary.chosen(condition)
-            heard = Condition.parse(condition)
-            outcome.exhibits = worst_utterances(chosen.system, chosen.output, heard)
-            outcome.exhibits.examples_of = f"{primary.setup.name}, {heard.name}"
+            parsed = Condition.parse(condition)
+            outcome.plot_data = worst_utterances(chosen.system, chosen.output, parsed)
+            outcome.plot_data.examples_of = f"{primary.setup.name}, {parsed.name}"
             figures.append(training_curves(chosen.system, chosen.experts))
-        outcome.exhibits.figures = figures
+        outcome.plot_data.figures = figures
 
     def _study(self, outcome: Outcome) -> None:
         for study in self._plan.studies:
             findings, measured = measure(study, self._seeded)
-            outcome.exhibits.figures += findings.figures
+            outcome.plot_data.figures += findings.figures
             outcome.results.listings += findings.listings
             outcome.note(findings.notes)
             if study.title and measured:

@@ -18,8 +18,8 @@ from asr.reproduction.recipe import BEST_EXPERT, TRAIN, Setup
 from asr.reproduction.vowels import VowelTask, with_vowel_folds
 from asr.reproduction.words import with_isolated_words
 from asr.scoring import score
+from asr.scoring.refs_and_hyps import RefsAndHyps
 from asr.scoring.results import Metric
-from asr.scoring.tested import Tested
 from asr.settings import fingerprint
 
 Compose = Callable[[Sequence[str]], Config]  # the run's config with further overrides
@@ -36,16 +36,16 @@ class Candidate(NamedTuple):
     def experts(self) -> list[str]:
         return self.system.outputs[self.output].experts
 
-    def tested_on_dev(self, condition: Condition) -> Tested:
+    def dev_refs_and_hyps(self, condition: Condition) -> RefsAndHyps:
         hyps = self.system.hypotheses([self.output], condition, "dev")[self.output]
-        return Tested(self.system.references("dev"), hyps)
+        return RefsAndHyps(self.system.references("dev"), hyps)
 
     def dev_error(self, condition: Condition) -> float:
-        return _error_rate(self.tested_on_dev(condition))
+        return _error_rate(self.dev_refs_and_hyps(condition))
 
 
-def _error_rate(tested: Tested) -> float:
-    return score(tested.refs, tested.hyps, keep_case=True).rate
+def _error_rate(decoded: RefsAndHyps) -> float:
+    return score(decoded.refs, decoded.hyps, keep_case=True).rate
 
 
 @dataclass(frozen=True, eq=False)
@@ -106,26 +106,28 @@ class FoldTrial:
         if len(self.candidates) == 1:
             return self.candidates[0]
         if condition not in self._chosen:
-            heard = Condition.parse(condition)
-            self._chosen[condition] = min(self.candidates, key=lambda each: each.dev_error(heard))
+            parsed = Condition.parse(condition)
+            self._chosen[condition] = min(self.candidates, key=lambda each: each.dev_error(parsed))
         return self._chosen[condition]
 
-    def tested(self, condition: str) -> Tested:
+    def refs_and_hyps(self, condition: str) -> RefsAndHyps:
         if self.vowels:
-            return self.vowels.answers(condition)
+            return self.vowels.refs_and_hyps(condition)
         _, system, output = self.chosen(condition)
-        return system.tested([output], Condition.parse(condition))[output]
+        return system.refs_and_hyps([output], Condition.parse(condition))[output]
 
     def steps_for_dev(self) -> list[Step[Any]]:
         if self.vowels:
             return [VowelTask(self.system, self.conditions, "dev").step]
         conditions = list(map(Condition.parse, self.conditions))
-        return [c.system.decoding(c.output, h, "dev") for c in self.candidates for h in conditions]
+        return [
+            c.system.decoding(c.output, each, "dev") for c in self.candidates for each in conditions
+        ]
 
-    def tested_on_dev(self, condition: str) -> Tested:
+    def dev_refs_and_hyps(self, condition: str) -> RefsAndHyps:
         if self.vowels:
-            return VowelTask(self.system, self.conditions, "dev").answers(condition)
-        return self.chosen(condition).tested_on_dev(Condition.parse(condition))
+            return VowelTask(self.system, self.conditions, "dev").refs_and_hyps(condition)
+        return self.chosen(condition).dev_refs_and_hyps(Condition.parse(condition))
 
     def trained(self, condition: str) -> frozenset[str]:
         """The keys of what is trained for it. Of several candidates, only the chosen counts."""
@@ -156,12 +158,14 @@ class Trial:
     def metric(self) -> Metric:
         return "accuracy" if self.first.vowels or self.first.system.of_phones else "wer"
 
-    def tested(self, condition: str) -> Tested:
-        return Tested.pooled([fold.tested(condition) for fold in self.folds])
+    def refs_and_hyps(self, condition: str) -> RefsAndHyps:
+        return RefsAndHyps.pooled([fold.refs_and_hyps(condition) for fold in self.folds])
 
     def dev_error(self, condition: str) -> float:
         """Over the dev sets of all the folds."""
-        return _error_rate(Tested.pooled([fold.tested_on_dev(condition) for fold in self.folds]))
+        return _error_rate(
+            RefsAndHyps.pooled([fold.dev_refs_and_hyps(condition) for fold in self.folds])
+        )
 
     def qualified(self, note: str) -> str:
         """The vowel task may have folds where the recipe's other tables have none."""
@@ -176,8 +180,8 @@ class Trial:
         return {c: [fold.chosen(c).name for fold in self.folds] for c in self.conditions}
 
     def notes(self) -> list[str]:
-        heard = [Condition.parse(text) for text in self.conditions if text != TRAIN]
-        notes = [note for condition in heard for note in condition.notes]
+        conditions = [Condition.parse(text) for text in self.conditions if text != TRAIN]
+        notes = [note for condition in conditions for note in condition.notes]
         if self.first.vowels:
             return notes + [self.qualified(note) for note in self.first.vowels.notes()]
         if self.choices() and self.first.system.config.scored_split == "dev":

@@ -10,7 +10,7 @@ from asr.experiment.config import Config
 from asr.experiment.wiring.system import System
 from asr.frontend import Condition
 from asr.reproduction.recipe import TRAIN
-from asr.scoring.tested import Tested
+from asr.scoring.refs_and_hyps import RefsAndHyps
 from asr.steps.corpus.audio_survey import audio_notes
 from asr.steps.train.vowels import ClassifyVowels, Vowels
 
@@ -34,19 +34,19 @@ class VowelTask:
 
     @property
     def step(self) -> ClassifyVowels:
-        tested = self._split
+        test_split = self._split
         # The classifier has nothing to tune, so dev speakers train it too unless it tests them.
-        trained = ("train",) if tested == "dev" else ("train", "dev")
+        train_splits = ("train",) if test_split == "dev" else ("train", "dev")
         network = self._config.network
         return ClassifyVowels(
-            train=tuple(map(self._vowels, trained)),
-            test=self._vowels(tested),
+            train=tuple(map(self._vowels, train_splits)),
+            test=self._vowels(test_split),
             front_end=self._training.front_end,
             train_condition=self._training.condition,
             conditions=tuple(None if c == TRAIN else Condition.parse(c) for c in self._conditions),
             columns=tuple(self._training.subsets[self._training.widest]),
             seed=self._config.seed,
-            hardware=self._config.processor,
+            hardware=self._config.cpu_hardware,
             estimator=network if isinstance(network, Estimator) else None,
         )
 
@@ -70,17 +70,17 @@ class VowelTask:
         scores = self._system.data.corpus.listeners.values()
         return round(mean(scores), 1) if scores else None
 
-    def answers(self, condition: str) -> Tested:
+    def refs_and_hyps(self, condition: str) -> RefsAndHyps:
         """The true and the chosen vowels, by segment."""
         fold = self._config.fold
         prefix = f"fold{fold}-" if condition == TRAIN and fold is not None else ""
         speakers = {u.id: u.speaker for u in self._system.data.utterances}
         by_condition = self._system.cache.get(self.step)
-        tested = Tested({}, {})
+        decoded = RefsAndHyps({}, {})
         for key, vowel, answer in by_condition[self._conditions.index(condition)]:
-            tested.refs[prefix + key] = (vowel,)
-            tested.hyps[prefix + key] = (answer,) if answer else ()
+            decoded.refs[prefix + key] = (vowel,)
+            decoded.hyps[prefix + key] = (answer,) if answer else ()
             utterance_id, _, _ = key.rpartition("-")
             if speaker := speakers[utterance_id]:
-                tested.speaker_of[prefix + key] = speaker
-        return tested
+                decoded.speaker_of[prefix + key] = speaker
+        return decoded

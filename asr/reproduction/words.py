@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 from asr.corpus.model import Corpus, Reading
 from asr.experiment.config import Config
-from asr.experiment.wiring.seeding import Seeding
+from asr.experiment.wiring.bootstrap import BootstrapAlignment
 from asr.experiment.workspace import Workspace
 from asr.notes import Note
 from asr.settings import Keyed, digest_of
@@ -43,12 +43,12 @@ def with_isolated_words(workspace: Workspace, config: Config) -> Config:
         return config
 
     def cut() -> _CutCorpus:
-        aligner = Seeding(workspace, uncut)
+        aligner = BootstrapAlignment(workspace, uncut)
         steps = [CutWords(aligner.alignments(split)) for split in data.corpus.splits]
         train, dev, test = map(list, workspace.cache.get(steps))
         notes = [*data.notes, Note(_HOW, "method")]
         corpus = replace(data.corpus, train=train, dev=dev, test=test, notes=notes)
         return _CutCorpus(corpus, digest_of([step.key for step in steps]))
 
-    settings = uncut.corpus, data.rate, uncut.lexicon, uncut.align, uncut.case, uncut.processor
+    settings = uncut.corpus, data.rate, uncut.lexicon, uncut.align, uncut.case, uncut.cpu_hardware
     return replace(config, corpus=workspace.once(("isolated words", settings), cut))

@@ -85,15 +85,15 @@ class Comparison:
         return Pairing(refs, _with_ids_of(refs, read_transcripts(hyp, self.encoding, case="keep")))
 
     def _by_line(self, ref: Path, hyp: Path) -> Pairing:
-        said = read_sentences(ref, self.encoding)
-        heard = read_sentences(hyp, self.encoding)
-        n_lines = min(len(said), len(heard))
-        if any(said[n_lines:]) or any(heard[n_lines:]):
+        ref_lines = read_sentences(ref, self.encoding)
+        hyp_lines = read_sentences(hyp, self.encoding)
+        n_lines = min(len(ref_lines), len(hyp_lines))
+        if any(ref_lines[n_lines:]) or any(hyp_lines[n_lines:]):
             raise AsrError(
-                f"{ref} has {len(said)} lines and {hyp} has {len(heard)}. With --no-ids they are "
-                "paired in order, so an empty hypothesis needs a blank line."
+                f"{ref} has {len(ref_lines)} lines and {hyp} has {len(hyp_lines)}. "
+                "With --no-ids they are paired in order, so an empty hypothesis needs a blank line."
             )
-        return Pairing(_numbered(said[:n_lines]), _numbered(heard[:n_lines]))
+        return Pairing(_numbered(ref_lines[:n_lines]), _numbered(hyp_lines[:n_lines]))
 
     def _score(self, pairing: Pairing) -> Score:
         refs = self._units(pairing.refs)
@@ -124,13 +124,13 @@ class Comparison:
         if self.case == "lower" and not set("".join(written)).isdisjoint("İı"):
             turkish = replace(self, case="turkish")
             notes += turkish._gain(pairing, scored, "Turkish I and İ", "--case turkish")
-        said = [word for words in pairing.refs.values() for word in words]
-        if self.unit != "mixed" and mixes_scripts(said):
+        ref_words = [word for words in pairing.refs.values() for word in words]
+        if self.unit != "mixed" and mixes_scripts(ref_words):
             notes.append(
                 "The text mixes a script without spaces with another. --unit mixed counts the "
                 "characters of the first and the words of the second."
             )
-        if self.unit == "word" and lacks_spaces(said):
+        if self.unit == "word" and lacks_spaces(ref_words):
             notes.append(
                 "The text has no spaces between its words, so whole phrases count as one. "
                 "--unit char gives the character error rate."

@@ -25,7 +25,7 @@ class Contrast(NamedTuple):
 
     @property
     def counts_training(self) -> bool:
-        return self.difference.training.freedom > 0
+        return self.difference.training.dof > 0
 
 
 def rate_interval(errors: np.ndarray, lengths: np.ndarray, blocks: Blocks) -> tuple[float, float]:
@@ -118,11 +118,11 @@ def mean_rate(amounts: np.ndarray, lengths: np.ndarray, blocks: Blocks) -> Estim
 
 def _unpaired(first: np.ndarray, second: np.ndarray) -> Spread:
     """The spread of a difference of two means, if a seed moves both alike."""
-    freedom = len(first) + len(second) - 2
-    pooled = (len(first) * first.var() + len(second) * second.var()) / freedom
-    return Spread(float(pooled) * (1 / len(first) + 1 / len(second)), freedom)
+    dof = len(first) + len(second) - 2
+    pooled = (len(first) * first.var() + len(second) * second.var()) / dof
+    return Spread(float(pooled) * (1 / len(first) + 1 / len(second)), dof)
 
 
 def _cautious(randomisation_p: float, difference: Estimate) -> float:
     """The randomisation test is exact for the models at hand, but knows nothing of retraining."""
-    return max(randomisation_p, difference.p) if difference.training.freedom else randomisation_p
+    return max(randomisation_p, difference.p) if difference.training.dof else randomisation_p

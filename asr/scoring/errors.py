@@ -28,8 +28,7 @@ def align_words(
         return _align_like_sclite(ref, hyp, np.array(a, int), np.array(b, int))
     pairs: list[Pair] = []
     for op in Levenshtein.opcodes(a, b):
-        said, heard = ref[op.src_start : op.src_end], hyp[op.dest_start : op.dest_end]
-        pairs += zip_longest(said, heard)
+        pairs += zip_longest(ref[op.src_start : op.src_end], hyp[op.dest_start : op.dest_end])
     return pairs
 
 
@@ -61,8 +60,8 @@ def _align_like_sclite(
 
 
 def is_error(pair: Pair, keep_case: bool = False) -> bool:
-    said, heard = pair
-    return _compared(said or "", keep_case) != _compared(heard or "", keep_case)
+    ref, hyp = pair
+    return _compared(ref or "", keep_case) != _compared(hyp or "", keep_case)
 
 
 def _compared(word: str, keep_case: bool) -> str:
@@ -89,8 +88,8 @@ class Score:
     @property
     def counts(self) -> tuple[int, int, int]:
         """Substitutions, deletions and insertions."""
-        deletions = sum(n for (_, heard), n in self.confusions.items() if heard is None)
-        insertions = sum(n for (said, _), n in self.confusions.items() if said is None)
+        deletions = sum(n for (_, hyp), n in self.confusions.items() if hyp is None)
+        insertions = sum(n for (ref, _), n in self.confusions.items() if ref is None)
         return self.confusions.total() - deletions - insertions, deletions, insertions
 
 

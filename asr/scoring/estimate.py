@@ -27,7 +27,7 @@ class Spread(NamedTuple):
     """The variance of an estimate, and its degrees of freedom."""
 
     variance: float = 0.0
-    freedom: int = 0
+    dof: int = 0
 
     @classmethod
     def of_mean(cls, values: np.ndarray) -> "Spread":
@@ -36,9 +36,9 @@ class Spread(NamedTuple):
         return cls(float(np.var(values, ddof=1)) / len(values), len(values) - 1)
 
     def half_width(self, significance: float = SIGNIFICANCE) -> float:
-        if not self.freedom:
+        if not self.dof:
             return 0.0
-        return float(stdtrit(self.freedom, 1 - significance / 2)) * math.sqrt(self.variance)
+        return float(stdtrit(self.dof, 1 - significance / 2)) * math.sqrt(self.variance)
 
 
 @dataclass(frozen=True)
@@ -102,13 +102,13 @@ def estimate(
 
     (values,) = by_seed(np.ones((1, len(blocks))))
     resampled = by_seed(_bootstrap_weights(len(blocks))).mean(axis=1)
-    freedom = len(blocks) - 1
-    sampling = Spread(float(resampled.var()) * len(blocks) / max(freedom, 1), freedom)
+    dof = len(blocks) - 1
+    sampling = Spread(float(resampled.var()) * len(blocks) / max(dof, 1), dof)
     if blocks.n_folds == 1:
         return Estimate(float(values.mean()), sampling, Spread.of_mean(values), by_folds=False)
     without_each = by_seed(blocks.folds != np.unique(blocks.folds)[:, None]).mean(axis=1)
-    freedom = blocks.n_folds - 1
-    training = Spread(float(without_each.var()) * freedom, freedom)  # the jackknife's
+    dof = blocks.n_folds - 1
+    training = Spread(float(without_each.var()) * dof, dof)  # the jackknife's
     return Estimate(float(values.mean()), sampling, training, by_folds=True)
 
 

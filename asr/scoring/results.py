@@ -8,6 +8,7 @@ from typing import Any, Literal
 
 from pydantic import TypeAdapter, ValidationError
 
+from asr.compat.moved import finder_of_names
 from asr.errors import AsrError
 from asr.files import read_json, write_json
 from asr.scoring.blocks import Blocks
@@ -23,7 +24,7 @@ Verdict = Literal["holds", "reversed", "inconclusive"]
 Size = Literal["", "same", "larger", "smaller", "opposite"]
 AS_PUBLISHED = "as published"
 DEFAULT_SET_UP = "our default set-up"
-WITH_HYBRID = DEFAULT_SET_UP  # its released name
+__getattr__ = finder_of_names(__name__)
 
 
 @dataclass(frozen=True)

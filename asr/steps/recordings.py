@@ -1,4 +1,4 @@
-"""What one process remembers of a small corpus, since recipes and folds hear it often."""
+"""An in-memory cache of a small corpus's audio and features, which recipes and folds read often."""
 
 import threading
 from collections import OrderedDict
@@ -33,7 +33,7 @@ class Recordings:
         self._lock = threading.Lock()
 
     def __reduce__(self) -> tuple[Any, ...]:
-        """A launcher's job starts with nothing remembered."""
+        """A launcher's job starts with an empty cache."""
         return Recordings, (self._rate, self._duration_s)
 
     def read(self, source: AudioSource) -> Audio:
@@ -43,7 +43,7 @@ class Recordings:
             self._kept[source] = source.examine(self._rate).audio
         return _copied(self._kept[source])
 
-    def heard(self, utterance: Utterance, condition: Condition, training: bool) -> Audio:
+    def audio(self, utterance: Utterance, condition: Condition, training: bool) -> Audio:
         """Many front ends train in one condition, so the latest such audio is kept too."""
         if not (training and condition.distortions and self._all_fit):
             return self._in_condition(utterance, condition, training)

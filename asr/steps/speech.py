@@ -14,7 +14,7 @@ from asr.corpus.model import Utterance
 from asr.errors import AsrError
 from asr.frontend import Condition
 from asr.lazy import lazy
-from asr.recognizer.speaker_groups import dealt
+from asr.recognizer.speaker_groups import round_robin
 from asr.settings import Keyed, digest_of
 from asr.steps.recordings import Recordings
 from asr.text.segments import Segment
@@ -70,7 +70,7 @@ class Speech(Keyed):
 
     @lazy
     def groups(self) -> list[list[Utterance]]:
-        """Each speaker's utterances, dealt into groups of bounded length."""
+        """Each speaker's utterances, divided round-robin into groups of bounded length."""
         if self.ready_groups is not None:
             return self.ready_groups
         speakers = defaultdict(list)
@@ -79,7 +79,7 @@ class Speech(Keyed):
         groups = []
         for spoken in speakers.values():
             durations_s = [self.info[utterance.id].duration_s for utterance in spoken]
-            groups += [[spoken[k] for k in group] for group in dealt(durations_s)]
+            groups += [[spoken[k] for k in group] for group in round_robin(durations_s)]
         return groups
 
     @lazy
@@ -122,22 +122,22 @@ class Speech(Keyed):
         return evenly(items, math.ceil(len(items) * minutes * 60 / total_s))
 
     @property
-    def _hears_training_noise(self) -> bool:
-        """Only the test set hears the test half of a noise recording."""
+    def _uses_training_noise(self) -> bool:
+        """Whether it gets a noise recording's training half, as all but the test set do."""
         return self.split != "test"
 
     def in_training_noise(self) -> "Speech":
-        """The same utterances, under a name that hears the training half of a noise recording."""
-        return self if self._hears_training_noise else replace(self, split="held-out")
+        """The same utterances, under a name that gets the training half of a noise recording."""
+        return self if self._uses_training_noise else replace(self, split="held-out")
 
     def identity(self, group: Sequence[Utterance], condition: Condition) -> Hashable:
         """Within one process, it is equal for any splits in which the group sounds the same."""
-        half = self._hears_training_noise if condition.distortions else None
+        half = self._uses_training_noise if condition.distortions else None
         return self.rate, half, tuple((utterance.id, utterance.audio) for utterance in group)
 
     def audio(self, utterance: Utterance, condition: Condition) -> Audio:
         try:
-            return self.recordings.heard(utterance, condition, self._hears_training_noise)
+            return self.recordings.audio(utterance, condition, self._uses_training_noise)
         except AsrError as error:
             raise AsrError(located(error, utterance)) from error
 

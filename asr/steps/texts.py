@@ -65,8 +65,8 @@ class Texts(Keyed):
 
 
 @dataclass(frozen=True)
-class Folding:
-    """How units are written for scoring. One that `scored_as` maps to "" is left out."""
+class ScoringMap:
+    """The map from decoded units to scored ones. One that `scored_as` maps to "" is left out."""
 
     scored_as: dict[str, str] = field(default_factory=dict)
     keeps_silence: bool = False
@@ -75,8 +75,8 @@ class Folding:
     @classmethod
     def of_phones(
         cls, phones: Sequence[str], phone_map: Mapping[str, str], keeps_silence: bool = False
-    ) -> "Folding":
-        """Folded by the corpus's map."""
+    ) -> "ScoringMap":
+        """The map for phones, by the corpus's `phone_map`, such as TIMIT's from 61 to 39."""
         spelling = {} if keeps_silence else {SILENCE: ""}
         seen = set()
         for number, phone in enumerate(phones):

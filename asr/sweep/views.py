@@ -10,7 +10,7 @@ from asr.report.axes import Tick, as_typed, in_order
 from asr.report.pivot import NO_LINE, Pivot, Point, lines_of
 from asr.report.plots import MOST_LINES
 from asr.report.tables import METRIC_NAMES
-from asr.scoring.exhibits import Figure
+from asr.scoring.plot_data import Figure
 from asr.scoring.results import corpus_in_words
 from asr.sweep.best import best_candidate
 from asr.sweep.settings import Setting, telling_apart

@@ -11,10 +11,10 @@ from asr.report.pivot import pivot_csv, pivot_table
 from asr.report.tables import TextTable
 from asr.report.write import write_reports
 from asr.scoring import Results
-from asr.scoring.exhibits import Exhibits, Figure
+from asr.scoring.plot_data import Figure, PlotData
 from asr.sweep import views
-from asr.sweep.exhibits import joint_exhibits
 from asr.sweep.joint import Joint
+from asr.sweep.plot_data import joint_plot_data
 from asr.sweep.stored import find_runs
 from asr.sweep.table import as_csv
 
@@ -60,14 +60,14 @@ def write_report(joint: Joint, out: Path, view: views.View | None = None) -> Rep
     elif is_search and joint.results.best and joint.settings[0].values:
         figures.append(views.search_figure(joint.settings, joint.records))
 
-    exhibits = Exhibits()
+    plot_data = PlotData()
     if joint.baseline:
         folder_of = {setting.label: setting.first.folder for setting in joint.settings}
-        exhibits = joint_exhibits(folder_of, joint.baseline.label)
-    exhibits.figures[:0] = figures
+        plot_data = joint_plot_data(folder_of, joint.baseline.label)
+    plot_data.figures[:0] = figures
     for name in _OF_THE_LAST_SWEEP:
         remove(out / name)
-    exhibits.save(out / "exhibits.json")
+    plot_data.save(out / "exhibits.json")
     joint.results.save(out / "results.json")
     write_file(out / "runs.csv", as_csv(joint.results.runs))
     if table:

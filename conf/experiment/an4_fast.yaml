@@ -1,5 +1,5 @@
 # @package _global_
-# A usable model in the least processor time: one small triphone expert and a short flat start.
+# A usable model in the least CPU time: one small triphone expert and a short flat start.
 defaults:
   - override /corpus: an4
   - override /features: fbank

@@ -18,7 +18,7 @@ from asr.files import write_file
 from asr.report.documents import caption
 from asr.report.write import all_figures
 from asr.scoring import Results, tallies
-from asr.scoring.exhibits import Exhibits
+from asr.scoring.plot_data import PlotData
 from publish.experiments import Experiment
 from publish.records import FOLDER, ROOT, Record, tallies_path
 
@@ -79,7 +79,7 @@ def carry_out(name: str, experiment: Experiment) -> Record:
 
 
 def captions(experiment: Experiment, folder: Path) -> dict[str, str]:
-    stored = Results.load(folder / "results.json"), Exhibits.load(folder / "exhibits.json")
+    stored = Results.load(folder / "results.json"), PlotData.load(folder / "exhibits.json")
     by_name = {figure.name: figure for figure in all_figures(*stored)}
     return {name: caption(by_name[name]) for name in experiment.figures}
 

@@ -8,11 +8,11 @@ import pytest
 from asr.acoustic import MlpSettings, TrainSettings, initial_expert
 from asr.acoustic.settings import Layout
 from asr.acoustic.training.batches import WindowBatches
-from asr.acoustic.training.chunks import Chunks, entered, retimed
+from asr.acoustic.training.chunks import Chunks, entry_frames, retimed
 from asr.acoustic.training.mmi import Mmi
 from asr.acoustic.training.perturb import colour_bands, perturb_chunks, warp_bands
 
-CHAIN = np.array([1, 1, 3, 3, 5, 5])  # three phones, each entered by an even output
+CHAIN = np.array([1, 1, 3, 3, 5, 5])  # three phones, each with an even entry output
 
 
 def counting(lengths, stacked=1):
@@ -99,15 +99,15 @@ def by_brute_force(paths, scores):
 
 
 @pytest.mark.parametrize("seed", range(6))
-@pytest.mark.parametrize("held", [CHAIN, np.arange(6)], ids=["chain", "plain"])
-def test_mmis_sums_are_those_of_brute_force(seed, held):
+@pytest.mark.parametrize("loop_output_of", [CHAIN, np.arange(6)], ids=["chain", "plain"])
+def test_mmis_sums_are_those_of_brute_force(seed, loop_output_of):
     rng = np.random.default_rng(seed)
     text = rng.choice([0, 2, 4], 40)
-    is_held = rng.random(40) < 0.5
-    for t in np.flatnonzero(is_held[1:]) + 1:
-        text[t] = held[text[t - 1]]
-    mmi = Mmi.estimate([(None, text)], held, rng.normal(size=6).astype("f4"), tolerance=1)
-    sequence = text[entered(text, held)].tolist()
+    is_self_loop = rng.random(40) < 0.5
+    for t in np.flatnonzero(is_self_loop[1:]) + 1:
+        text[t] = loop_output_of[text[t - 1]]
+    mmi = Mmi.estimate([(None, text)], loop_output_of, rng.normal(size=6).astype("f4"), tolerance=1)
+    sequence = text[entry_frames(text, loop_output_of)].tolist()
     pairs = list(zip(sequence, np.roll(sequence, -1)))
     labels = text[:5]
     logits = rng.normal(size=(5, 6)).astype(np.float32)
@@ -126,14 +126,14 @@ def test_mmis_sums_are_those_of_brute_force(seed, held):
             weight = share(unit)
             outputs = []
             for move in moves:
-                outputs.append(held[unit] if move is None else move)
+                outputs.append(loop_output_of[unit] if move is None else move)
                 if move is not None:
                     weight *= bigram(unit, move)
                     unit = move
             yield weight, outputs
 
     def labelled_paths():
-        starts = entered(labels, held)
+        starts = entry_frames(labels, loop_output_of)
         units = labels[starts]
         weight = np.prod([bigram(a, b) for a, b in itertools.pairwise(units[1:])])
         for later in itertools.product(*[range(s - 1, s + 2) for s in starts[1:]]):
@@ -147,11 +147,11 @@ def test_mmis_sums_are_those_of_brute_force(seed, held):
     np.testing.assert_allclose(denominator.posteriors, expected, atol=1e-4)
     assert denominator.log_total == pytest.approx(log_total, abs=1e-3)
 
-    units = labels[entered(labels, held)]
+    units = labels[entry_frames(labels, loop_output_of)]
     paths = []
     for weight, starts in set(labelled_paths()):
         place = np.unique(starts, return_inverse=True)[1]
-        outputs = np.where(np.array(starts) == range(5), units[place], held[units[place]])
+        outputs = np.where(np.array(starts) == range(5), units[place], loop_output_of[units[place]])
         paths.append((weight, outputs))
     expected, log_total = by_brute_force(paths, scores)
     np.testing.assert_allclose(numerator.posteriors, expected, atol=1e-4)

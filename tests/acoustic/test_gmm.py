@@ -74,16 +74,20 @@ def test_scores_equal_scikit_learns_and_become_posteriors_by_bayes_rule():
     labels = np.minimum(labels, 2)  # so the last state has twice the frames, and more Gaussians
     model = Gmm(frames_per_gaussian=70, acoustic_scale=1).fit([(frames, labels)], 3)
     assert (model.mixtures.weights > 0).sum(axis=1).tolist() == [2, 2, 5]
-    tested = 3 * frames[::7]  # some far from every Gaussian
+    test_frames = 3 * frames[::7]  # some far from every Gaussian
     expected = np.column_stack(
         [
-            sklearn_mixture(*(part[weights > 0] for part in (weights, *rest))).score_samples(tested)
+            sklearn_mixture(*(part[weights > 0] for part in (weights, *rest))).score_samples(
+                test_frames
+            )
             for weights, *rest in zip(*model.mixtures)
         ]
     )
-    np.testing.assert_allclose(model.log_likelihoods(torch.tensor(tested)), expected, rtol=1e-4)
+    np.testing.assert_allclose(
+        model.log_likelihoods(torch.tensor(test_frames)), expected, rtol=1e-4
+    )
     bayes = log_softmax(expected + np.log([0.25, 0.25, 0.5]), axis=1)
-    np.testing.assert_allclose(model(tested), bayes, rtol=1e-4, atol=1e-3)
+    np.testing.assert_allclose(model(test_frames), bayes, rtol=1e-4, atol=1e-3)
 
 
 def test_a_state_with_no_frames_or_constant_ones_still_gives_finite_scores():
@@ -108,9 +112,9 @@ def test_mixtures_on_tied_states_and_streams_are_combined_by_each_rule():
     tied = "hmm=triphone", "hmm.min_state_frames=30"
     system = wired(*GMM, *tied, "combine=inverse_entropy", "streams.experts=[raw,raw-d]")
     assert system.training.topology.n_outputs > 3 * len(system.training.topology.phones)
-    tested = system.tested(list(system.outputs), Condition())
-    assert {"fc-sum", "fc-product", "fc-inverse-entropy"} < set(tested)
-    for name, each in tested.items():
+    decoded = system.refs_and_hyps(list(system.outputs), Condition())
+    assert {"fc-sum", "fc-product", "fc-inverse-entropy"} < set(decoded)
+    for name, each in decoded.items():
         assert score(each.refs, each.hyps).rate < 25, name
 
 
@@ -172,8 +176,8 @@ def test_a_users_own_expert_is_fitted_saved_and_opened(asr, tmp_path, speech, ow
         Recognizer.load(tmp_path / "run")
     recognizer = Recognizer.load(tmp_path / "run", trust=True)
     utterance = speech.test[0]
-    heard = f"{utterance.id} {recognizer.transcribe(utterance.audio.location).text}".strip()
-    assert heard in (tmp_path / "run" / row["hyp"]).read_text().splitlines()
+    hyp = f"{utterance.id} {recognizer.transcribe(utterance.audio.location).text}".strip()
+    assert hyp in (tmp_path / "run" / row["hyp"]).read_text().splitlines()
 
     refused = asr("run", *SMALL, "+network._target_=nearest.Forgetful", status=2)
     assert "Forgetful.fit must return a model" in refused.err

@@ -24,7 +24,7 @@ from asr.acoustic.optimizer import Optimizer, orthogonalised
 from asr.acoustic.settings import Layout
 from asr.acoustic.training.chunk_learner import ChunkLearner
 from asr.acoustic.training.mmi import Mmi
-from asr.parallel import side_by_side, using_threads
+from asr.parallel import map_in_parallel, using_threads
 
 CENTRES = np.array([[2, 0, 1, 0], [0, 2, 0, 1], [-2, -2, 0, 0]], np.float32)
 SETTINGS = TrainSettings(
@@ -95,7 +95,7 @@ def test_it_learns_the_same_weights_on_any_threads_beside_any_other_work(case):
     with using_threads(1):
         alone = trained(case)
     with using_threads(4):
-        again, other = side_by_side(lambda seed: trained(case, seed), [0, 1])
+        again, other = map_in_parallel(lambda seed: trained(case, seed), [0, 1])
     assert accuracy(alone[0], utterances(2)) > 0.85
     assert_same(alone, again)
     assert other[1] != alone[1]

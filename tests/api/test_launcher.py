@@ -96,17 +96,17 @@ def cluster(monkeypatch):
 
 @pytest.mark.whole
 def test_every_step_is_sent_and_only_experts_ask_for_a_gpu(asr, cluster, tmp_path):
-    gpus = "device=cuda", "hydra.launcher.gres=gpu:a100:1", "hydra.launcher.partition=cards"
+    gpus = "device=cuda", "hydra.launcher.gres=gpu:a100:1", "hydra.launcher.partition=gpus"
     two = "streams.experts=[raw,d]", "launch.max_jobs=2", "+launch.cpu_jobs.partition=cores"
     asr(*RUN, *gpus, *two, "lm.order=2")
     for kinds, resources, _ in cluster.waves:
-        expected = ("cards", "gpu:a100:1") if "expert" in kinds else ("cores", None)
+        expected = ("gpus", "gpu:a100:1") if "expert" in kinds else ("cores", None)
         assert (resources["slurm_partition"], resources["slurm_gres"]) == expected
         assert kinds == {"expert"} or "expert" not in kinds
     sent = set().union(*(wave.kinds for wave in cluster.waves))
     assert {"features", "aligner", "alignment", "labels", "expert", "tuning", "decoding"} <= sent
     assert max(wave.n_jobs for wave in cluster.waves) == 2
-    assert "trained on Pretend card" in results(tmp_path / "run")["hardware"]
+    assert "trained on Pretend GPU" in results(tmp_path / "run")["hardware"]
 
 
 @pytest.mark.whole

@@ -26,8 +26,8 @@ def test_run_gives_what_the_command_saves_twice_over(asr, tmp_path, speech):
     assert first.results == Results.load(tmp_path / "command/results.json")
     assert second.folder.parent == tmp_path / "outputs/runs"
     assert second.results.rows[0].value > 50 > first.results.rows[0].value
-    said = speech.train[0]
-    assert first.recognizer.transcribe(said.audio).text == " ".join(said.words)
+    utterance = speech.train[0]
+    assert first.recognizer.transcribe(utterance.audio).text == " ".join(utterance.words)
     shown = f"{first.results.rows[0].value:.1f}"
     assert shown in repr(first)
     assert f"<td>{shown}" in first._repr_html_()

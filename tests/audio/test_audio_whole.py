@@ -218,15 +218,17 @@ def test_each_wav_of_a_kaldi_archive_is_read_alone(tmp_path, monkeypatch):
     first, second = (path.read_bytes() for path in files)
     archive = write(tmp_path / "wav.ark", b"a " + first + b"b " + second)
     monkeypatch.setattr(file_digests, "SETTLED_AFTER_S", -1)
-    for _ in ("computed", "remembered"):
-        remembered = file_digests.FileDigests(tmp_path / "memo.json")
+    for _ in ("computed", "cached"):
+        digest_cache = file_digests.FileDigests(tmp_path / "memo.json")
         for offset, path in zip((2, len(first) + 4), files):
             entry = source(f"{archive}:{offset}")
             np.testing.assert_array_equal(entry.read().samples, source(path).read().samples)
             with entry.open_bytes() as file:
                 assert file.read() == path.read_bytes()
-            assert audio_digest(entry, remembered) == hashlib.sha256(path.read_bytes()).hexdigest()
-        remembered.save()
+            assert (
+                audio_digest(entry, digest_cache) == hashlib.sha256(path.read_bytes()).hexdigest()
+            )
+        digest_cache.save()
     with pytest.raises(AsrError, match="no recording starts at byte 3"):
         source(f"{archive}:3").info()
     with pytest.raises(AsrError, match="the archive has only"):

@@ -44,14 +44,14 @@ def two_processes():
     }
 
 
-def _said_by(*command):
+def _output_of(*command):
     return subprocess.check_output(command, text=True).split()
 
 
 def _cancel_an_experts_job(log, name):
     while "(expert)" not in log.read_text():
         time.sleep(1)
-    while not (running := _said_by("squeue", "-h", "-t", "R", "-n", name, "-o", "%i")):
+    while not (running := _output_of("squeue", "-h", "-t", "R", "-n", name, "-o", "%i")):
         time.sleep(1)
     time.sleep(20)
     subprocess.run(["scancel", running[0]], check=True)

@@ -24,7 +24,7 @@ def _judged(model, utterances, from_lattice):
         for u, transcript in zip(spoken, transcripts, strict=True):
             confidences += [word.confidence for word in transcript.words]
             pairs = align_words(u.words, transcript.text.split())
-            is_wrong += [said != heard for said, heard in pairs if heard]
+            is_wrong += [ref != hyp for ref, hyp in pairs if hyp]
     return np.array(confidences), np.array(is_wrong)
 
 

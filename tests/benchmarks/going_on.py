@@ -1,4 +1,4 @@
-"""Going on from an AN4 model: with a little of its own speech, and with FSDD's digits."""
+"""Fine-tuning an AN4 model: with a little of its own speech, and with FSDD's digits."""
 
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -6,7 +6,7 @@ from tempfile import TemporaryDirectory
 from material import untrained
 
 from asr import Recognizer
-from asr.experiment.going_on import START_MODEL
+from asr.experiment.fine_tuning import START_MODEL
 from asr.experiment.run import run
 from asr.experiment.workspace import Workspace
 from asr.scoring import align_words, score
@@ -54,7 +54,7 @@ def _on_an4(model, speech):
         hyps |= {u.id: each.text.split() for u, each in zip(group, transcripts)}
     refs = {u.id: u.words for u in speech.utterances}
     pairs = [pair for key in refs for pair in align_words(refs[key], hyps[key])]
-    letters = [said == heard for said, heard in pairs if said and len(said) == 1]
+    letters = [ref == hyp for ref, hyp in pairs if ref and len(ref) == 1]
     return score(refs, hyps).rate, 100 * sum(letters) / len(letters)
 
 

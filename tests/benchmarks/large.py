@@ -13,7 +13,7 @@ from asr import Recognizer
 from asr.corpus.layouts.mini_librispeech import MiniLibriSpeech
 from asr.corpus.model import Reading
 from asr.hmm import Decoder
-from asr.parallel import available_cores, side_by_side, use_threads, using_threads
+from asr.parallel import available_cores, map_in_parallel, use_threads, using_threads
 from asr.scoring import score
 
 _OPEN = """
@@ -74,13 +74,13 @@ def search_errors(run):
 
     def decode(speaker):
         spoken = [u for u in utterances if u.speaker == speaker]
-        heard = model.listen([u.audio.read() for u in spoken])
+        features = model.extract_features([u.audio.read() for u in spoken])
         for name, recognizer in recognizers.items():
-            for u, found in zip(spoken, recognizer.decode(heard)):
+            for u, found in zip(spoken, recognizer.decode(features)):
                 hyps[name][u.id] = found.text.split()
 
     with using_threads(available_cores()):
-        side_by_side(decode, sorted({u.speaker for u in utterances}))
+        map_in_parallel(decode, sorted({u.speaker for u in utterances}))
     for name, recognizer in recognizers.items():
         scored = score({u.id: u.words for u in utterances}, hyps[name])
         yield {

@@ -19,7 +19,7 @@ from asr.experiment.workspace import Workspace
 from asr.hmm import Decoder
 from asr.language.lexicon import cmu_lexicon
 from asr.parallel import available_cores, use_threads
-from asr.recognizer import Heard
+from asr.recognizer import Features
 
 PRECISIONS = dict.fromkeys([Hardware(precision="auto").resolved().precision, "fp32"])
 
@@ -70,8 +70,8 @@ def recognizer(precision):
 
 def frame_scores(model):
     """What the search reads, for each test utterance."""
-    heard = (Heard(model.front_end(audio)) for audio in audio_by_id().values())
-    return [model.scores(model.log_posteriors(each)) for each in heard]
+    features = (Features(model.front_end(audio)) for audio in audio_by_id().values())
+    return [model.scores(model.log_posteriors(each)) for each in features]
 
 
 def decoder_of(size):
@@ -92,7 +92,7 @@ def decoder_of(size):
 
 
 def sphinx_words(sphinx, pcm):
-    """What a PocketSphinx decoder hears in each utterance's 16-bit samples."""
+    """What a PocketSphinx decoder recognises in each utterance's 16-bit samples."""
     hyps = {}
     for key, samples in pcm.items():
         sphinx.start_utt()

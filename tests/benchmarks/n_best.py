@@ -13,7 +13,7 @@ from asr.corpus.model import find_root
 from asr.hmm import Decoder, HmmSettings, SearchSettings, Topology
 from asr.language import Pronunciation, arpa_words, compile_arpa
 from asr.parallel import use_threads
-from asr.recognizer import Heard
+from asr.recognizer import Features
 from asr.text.words import normalize_word
 
 COUNT = 30
@@ -27,7 +27,7 @@ def _an4():
     system = system_of("corpus=an4", "experiment=an4_fast")
     model = system.recognizer()
     utterances = system.data.corpus.test[::_EVERY_AN4]
-    features = (Heard(model.front_end(u.audio.read())) for u in utterances)
+    features = (Features(model.front_end(u.audio.read())) for u in utterances)
     matrices = [model.scores(model.log_posteriors(each)) for each in features]
     references = [u.words for u in utterances]
     return model.decoder, (model.word_penalty, model.lm_weight), matrices, references

@@ -15,15 +15,15 @@ def tenth(word):
     return zlib.crc32(word.encode()) % 10
 
 
-def error_rates(guesses, references):
-    """Each guess is scored against the nearest of its word's variants."""
+def error_rates(predicted, references):
+    """Each G2P pronunciation is scored against the nearest of its word's variants."""
     wrong_words = 0
     wrong_phones = 0
     n_phones = 0
     for word, variants in references.items():
-        guess = guesses[word][0].phones if word in guesses else ()
+        pronunciation = predicted[word][0].phones if word in predicted else ()
         edits, length = min(
-            (Levenshtein.distance(guess, v.phones), len(v.phones)) for v in variants
+            (Levenshtein.distance(pronunciation, v.phones), len(v.phones)) for v in variants
         )
         if edits:
             wrong_words += 1
@@ -42,15 +42,15 @@ def letter_to_sound():
     start = time.perf_counter()
     model = LetterToSound.learn(training)
     learning_seconds = time.perf_counter() - start
-    model.guess(["compile"])
+    model.pronounce(["compile"])
     start = time.perf_counter()
-    guesses = model.guess(held_out)
-    guessing_seconds = time.perf_counter() - start
+    predicted = model.pronounce(held_out)
+    g2p_seconds = time.perf_counter() - start
     megabytes = sum(array.nbytes for array in model.arrays().values()) / 1e6
     yield {
         "Learned from": f"{len(training):,} words",
-        **error_rates(guesses, held_out),
+        **error_rates(predicted, held_out),
         "Seconds to learn": f"{learning_seconds:.1f}",
-        "Seconds to guess": f"{guessing_seconds:.1f}",
+        "Seconds to guess": f"{g2p_seconds:.1f}",
         "MB": f"{megabytes:.1f}",
     }

@@ -30,6 +30,6 @@ def test_an_untouched_file_is_not_read_again_and_a_disguised_edit_is_noticed(tmp
     assert digest(memo, path) == hashlib.sha256(b"two").hexdigest()
 
 
-def test_a_file_that_was_only_just_written_is_not_remembered(tmp_path):
+def test_a_file_that_was_only_just_written_is_not_cached(tmp_path):
     digest(tmp_path / "memo.json", write(tmp_path / "a.wav", "one"))
     assert not (tmp_path / "memo.json").exists()

@@ -36,7 +36,7 @@ def numbers(is_shared):
     return steps
 
 
-class _Said(logging.Handler):
+class _WaitLog(logging.Handler):
     def __init__(self):
         super().__init__()
         self.waiting = threading.Event()
@@ -52,13 +52,13 @@ def test_the_other_steps_are_built_and_let_go_before_a_wait_that_is_told(
     locked, is_shared, tmp_path, monkeypatch, caplog
 ):
     steps = numbers(is_shared)
-    said = _Said()
+    handler = _WaitLog()
     caplog.set_level(logging.INFO, "asr")
-    monkeypatch.setattr(logging.getLogger("asr.cache.cache"), "handlers", [said])
+    monkeypatch.setattr(logging.getLogger("asr.cache.cache"), "handlers", [handler])
     with ThreadPoolExecutor(1) as pool:
         with Entry(tmp_path / steps[locked].key).locked():
             asked = pool.submit(Cache(tmp_path).get, steps)
-            assert said.waiting.wait(20)
+            assert handler.waiting.wait(20)
             for step in steps:
                 with Entry(tmp_path / step.key).locked(wait=False) as is_free:
                     assert is_free == BUILT[step.key].is_set() == (step is not steps[locked])

@@ -116,15 +116,15 @@ def test_another_process_finds_the_same_key(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("thing", "held"),
+    ("thing", "content"),
     [
         ("(x for x in [1])", "builtins.generator"),
         ("SimpleNamespace(parts=[memoryview(b'1')])", "builtins.memoryview"),
         ("functools.reduce(lambda chain, _: [chain], range(5000), [])", "long chain"),
     ],
 )
-def test_what_cannot_be_hashed_is_refused_by_name(scope, thing, held):
-    with pytest.raises(AsrError, match=rf"Gain uses {scope['__name__']}\.THING, .*{held}"):
+def test_what_cannot_be_hashed_is_refused_by_name(scope, thing, content):
+    with pytest.raises(AsrError, match=rf"Gain uses {scope['__name__']}\.THING, .*{content}"):
         digest_with(thing, scope)
 
 

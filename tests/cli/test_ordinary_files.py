@@ -160,14 +160,14 @@ def test_a_check_fails_only_for_what_stops_a_run_and_lists_the_rates(asr, speech
 
 
 @pytest.mark.parametrize(("word", "named"), [("16th", "1 6"), ("sixß", "ß"), ("ten%", "%")])
-def test_a_word_is_not_guessed_from_some_of_its_characters(word, named, recognizer, speech):
+def test_g2p_pronounces_no_word_from_some_of_its_characters(word, named, recognizer, speech):
     audio = speech.train[0].audio
     with pytest.raises(AsrError, match=rf"{word} \(no word of the lexicon has {named}\)"):
         recognizer.align(audio, f"one {word}")
-    assert recognizer.align(audio, "one síx's").words[1].is_guessed
+    assert recognizer.align(audio, "one síx's").words[1].from_g2p
 
 
-def test_training_leaves_out_a_word_that_it_could_guess_only_in_part(speech, tmp_path):
+def test_training_leaves_out_a_word_that_g2p_could_pronounce_only_in_part(speech, tmp_path):
     first, *others = speech.train
     train = [replace(first, words=(*first.words, "16th")), *others]
     root = write_kaldi(tmp_path / "data", replace(speech, train=train))

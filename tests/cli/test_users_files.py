@@ -56,10 +56,10 @@ def test_a_tag_and_a_compound_are_aligned_and_marked(model, spoken):
     text = ["[noise]", f"{first}-{second}", *rest]
     words = model.align(spoken.audio, text).words
     assert [word.word for word in words] == text
-    assert [word.is_guessed for word in words] == [True, True] + [False] * len(rest)
+    assert [word.from_g2p for word in words] == [True, True] + [False] * len(rest)
     assert words[1].end_s == pytest.approx(spoken.word_times[1].end_s, abs=0.1)
     with pytest.raises(AsrError, match=f"not in the lexicon: {first}-{second}"):
-        model.align(spoken.audio, text, guess=False)
+        model.align(spoken.audio, text, g2p=False)
 
 
 def test_a_phone_that_the_model_lacks_is_named(model, spoken, tmp_path, caplog):
@@ -89,9 +89,9 @@ def test_sclite_scores_the_ctm_rightly(asr, model, speech, tmp_path):
         samples = u.audio.read().samples
         stereo = np.column_stack([np.zeros_like(samples), samples])
         soundfile.write(write(tmp_path / name, ""), stereo, 8000)
-        heard = model.transcribe(samples)
-        stm.append(f"{key} 2 speaker 0.0 99.0 {heard.text} extra\n")
-        n_words += len(heard.words)
+        transcript = model.transcribe(samples)
+        stm.append(f"{key} 2 speaker 0.0 99.0 {transcript.text} extra\n")
+        n_words += len(transcript.words)
     write(tmp_path / "ref.stm", "".join(sorted(stm)))
     printed = asr("transcribe", MODEL, *files, "--format", "ctm", "--channel", 1).out
     write(tmp_path / "hyp.ctm", printed)

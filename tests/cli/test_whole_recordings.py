@@ -18,13 +18,13 @@ from asr.text.segments import Segment
 
 
 class Turn(NamedTuple):
-    """`words` are aligned, and `heard` is recognised, in the utterance's own file."""
+    """`words` are aligned, and `recognised` is recognised, in the utterance's own file."""
 
     speaker: str
     start_s: float
     end_s: float
     words: list[Segment]
-    heard: str
+    recognised: str
 
     @property
     def text(self):
@@ -48,8 +48,8 @@ def turns(speech, recognizer, tmp_path):
         pieces.append(samples)
         aligned = recognizer.align(samples, u.words).words
         words = [Segment(w.word, start_s + w.start_s, start_s + w.end_s) for w in aligned]
-        heard = recognizer.transcribe(samples).text
-        found.append(Turn(speaker, start_s, sum(map(len, pieces)) / 8000, words, heard))
+        recognised = recognizer.transcribe(samples).text
+        found.append(Turn(speaker, start_s, sum(map(len, pieces)) / 8000, words, recognised))
     soundfile.write(write(tmp_path / "data/my talk.wav", ""), np.concatenate(pieces), 8000)
     return found
 
@@ -179,7 +179,7 @@ def test_an_elan_file_is_aligned_in_a_copy(asr, tiny_run, turns, tmp_path):
 def test_a_draft_is_cut_at_the_pauses(asr, tiny_run, turns, recognizer, tmp_path, form):
     asr("transcribe", tiny_run, "data/my talk.wav", "--format", form.lower(), "--out", "out")
     path = tmp_path / f"out/my talk.{form}"
-    heard = recognizer.transcribe(tmp_path / "data/my talk.wav").words
+    recognised = recognizer.transcribe(tmp_path / "data/my talk.wav").words
     if form in ("srt", "vtt"):
         found = [
             (cue.start / 1000, cue.end / 1000, cue.plaintext) for cue in pysubs2.load(str(path))
@@ -187,10 +187,10 @@ def test_a_draft_is_cut_at_the_pauses(asr, tiny_run, turns, recognizer, tmp_path
     else:
         tiers = by_pympi(path) if form == "eaf" else by_praatio(path)
         found = tiers["utterances"]
-        assert [text for *_, text in tiers["words"]] == [word.word for word in heard]
+        assert [text for *_, text in tiers["words"]] == [word.word for word in recognised]
         confidences = [float(text) for *_, text in tiers["confidence"]]
-        assert confidences == pytest.approx([word.confidence for word in heard], abs=0.0006)
-    assert " ".join(text for *_, text in found).split() == [word.word for word in heard]
+        assert confidences == pytest.approx([word.confidence for word in recognised], abs=0.0006)
+    assert " ".join(text for *_, text in found).split() == [word.word for word in recognised]
     true = [(turn.words[0].start_s, turn.words[-1].end_s) for turn in turns]
     assert np.array([each[:2] for each in found]) == pytest.approx(np.array(true), abs=0.25)
 
@@ -199,11 +199,11 @@ def test_a_textgrids_empty_turns_are_filled_and_its_pauses_are_not(asr, tiny_run
     notes = [(0, 1, "a\u200bb")]
     source = write_grid(tmp_path, turns, lambda turn: "mine" * (turn is turns[1]), notes=notes)
     asr("transcribe", tiny_run, source, "--out", "out")
-    expected = tiers_of(turns, lambda turn: "mine" if turn is turns[1] else turn.heard)
+    expected = tiers_of(turns, lambda turn: "mine" if turn is turns[1] else turn.recognised)
     assert by_praatio(tmp_path / "out/my talk.TextGrid") == expected | {"notes": notes}
     printed = asr("transcribe", tiny_run, source, "--format", "srt").out
     cues = [cue.plaintext.replace("\n", " ") for cue in pysubs2.SSAFile.from_string(printed)]
-    assert cues == [turns[0].heard, "mine", turns[2].heard, turns[3].heard]
+    assert cues == [turns[0].recognised, "mine", turns[2].recognised, turns[3].recognised]
 
 
 def test_an_elan_files_empty_annotations_are_filled_and_the_rest_is_unchanged(
@@ -213,7 +213,7 @@ def test_an_elan_files_empty_annotations_are_filled_and_the_rest_is_unchanged(
     assert "--tiers" in asr("transcribe", tiny_run, source, "--out", "out", status=2).err
     asr("transcribe", tiny_run, source, "--out", "out", "--tiers", "tx@*")
     copy = tmp_path / "out/my talk.eaf"
-    expected = tiers_of(turns, lambda turn: "mine" if turn is turns[1] else turn.heard)
+    expected = tiers_of(turns, lambda turn: "mine" if turn is turns[1] else turn.recognised)
     assert {name: by_pympi(copy)[name] for name in expected} == expected
     assert xml_of_tier(copy, "ft@A") == xml_of_tier(source, "ft@A")
 
@@ -231,7 +231,7 @@ def test_a_dependent_tier_gets_an_annotation_for_each_of_its_parents(
     source = write(tmp_path / "data/story.eaf", content)
     asr("transcribe", tiny_run, source, "--out", "out", "--tiers", "tx")
     assert [text for *_, text in by_pympi(tmp_path / "out/story.eaf")["tx"]] == [
-        t.heard for t in turns
+        t.recognised for t in turns
     ]
 
 

@@ -7,6 +7,7 @@ A fixture lists each release's public names with their arguments (`=` marks an o
 import importlib
 import inspect
 import json
+import re
 import shutil
 from functools import reduce
 from pkgutil import resolve_name
@@ -27,6 +28,11 @@ def released(request):
     return json.loads((FIXTURES / RELEASES[request.param] / "interface.json").read_text())
 
 
+def _renamed_arguments(found):
+    """The old keywords that the callable itself turns into new ones, whatever the table says."""
+    return getattr(found.__init__ if isinstance(found, type) else found, "renamed_arguments", {})
+
+
 def test_each_name_is_in_its_place_and_takes_its_arguments(released):
     for place, listed in released["names"].items():
         module, _, name = place.partition(":")
@@ -34,7 +40,8 @@ def test_each_name_is_in_its_place_and_takes_its_arguments(released):
         if listed is None:
             continue
         signature = inspect.signature(found)
-        arguments = listed.split()
+        renamed = _renamed_arguments(found)
+        arguments = "".join(renamed.get(part, part) for part in re.split(r"(\w+)", listed)).split()
         positional = [a.rstrip("=") for a in arguments if not a.startswith("*")]
         assert list(signature.parameters)[: len(positional)] == positional, place
         required = {a[1:]: None for a in arguments if a.startswith("*") and not a.endswith("=")}

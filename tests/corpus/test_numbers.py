@@ -73,12 +73,12 @@ def test_labels_are_in_arpabet_only_where_they_meet_the_built_in_lexicon(numbers
         wired(*settings, "lexicon.path=letters")
 
 
-def test_other_words_are_looked_up_or_guessed(numbers, tmp_path):
+def test_other_words_are_looked_up_or_left_to_g2p(numbers, tmp_path):
     settings = numbers(labels=False)
     write(tmp_path / "numbers/trans/10/NU-1000.zipcode.txt", "uh double nine tent")
     words = wired(*settings).training.words
     assert words.loop == {*DIGITS, *OTHERS, "uh", "double", "tent"}
-    assert list(words.guessed) == ["tent"]
+    assert list(words.g2p_lexicon) == ["tent"]
 
 
 @pytest.mark.whole

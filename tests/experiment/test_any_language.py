@@ -78,12 +78,12 @@ def test_subwords_write_words_that_were_never_seen(tmp_path, speech):
 
     system.recognizer().save(tmp_path / "model")
     for lattice in (False, True):
-        heard = Recognizer.load(tmp_path / "model").transcribe(
+        transcript = Recognizer.load(tmp_path / "model").transcribe(
             test[0].audio.read(), lattice=lattice
         )
-        assert tuple(word.word for word in heard.words) == found[test[0].id]
-        assert heard.n_best[0][0] == heard.text
-        assert all("".join(p.label for p in word.phones) == word.word for word in heard.words)
+        assert tuple(word.word for word in transcript.words) == found[test[0].id]
+        assert transcript.n_best[0][0] == transcript.text
+        assert all("".join(p.label for p in word.phones) == word.word for word in transcript.words)
 
 
 def _questions(node):
@@ -156,8 +156,8 @@ def test_training_goes_on_from_a_saved_model_with_other_phones(network, tmp_path
 
     def error_rate(*overrides):
         system = wired(*SMALL, *still, *overrides)
-        (tested,) = system.tested([system.primary], Condition()).values()
-        return score(tested.refs, tested.hyps).rate
+        (decoded,) = system.refs_and_hyps([system.primary], Condition()).values()
+        return score(decoded.refs, decoded.hyps).rate
 
     start = f"train.start_from={tmp_path}"
     assert error_rate(start, "hmm=triphone") < 30 < 80 < error_rate("hmm=triphone")
@@ -172,27 +172,29 @@ def test_training_goes_on_from_a_saved_model_with_other_phones(network, tmp_path
 
 
 def test_a_saved_model_takes_new_words(asr, tiny_run, tmp_path, speech):
-    said = speech.test[0]
-    first, *rest = said.words
+    utterance = speech.test[0]
+    first, *rest = utterance.words
     spelling = " ".join(speech.lexicon[first][0])
     write(tmp_path / "new.dic", f"zork {spelling}\n")
     write(tmp_path / "new.txt", " ".join(["Zork", *rest, "\n漢"]))
-    command = "transcribe", tiny_run, said.audio.location, "--lexicon", "new.dic"
+    command = "transcribe", tiny_run, utterance.audio.location, "--lexicon", "new.dic"
     done = asr(*command, "--lm", "new.txt", "--out", "texts")
     (written,) = (tmp_path / "texts").iterdir()
-    assert written.read_text().split() == ["zork" if word == first else word for word in said.words]
-    assert (written.name, done.out) == (f"{said.id}.txt", "")
+    assert written.read_text().split() == [
+        "zork" if word == first else word for word in utterance.words
+    ]
+    assert (written.name, done.out) == (f"{utterance.id}.txt", "")
     assert "left out: 漢" in done.err
     assert "holds something else" in asr(*command, "--out", "texts", status=2).err
 
 
 def test_added_words_leave_an_ngram_as_it_was(tmp_path, speech):
     model = wired(*SMALL, "lm.order=2").recognizer()
-    said = speech.test[0]
-    together = " ".join(phone for word in said.words[:2] for phone in speech.lexicon[word][0])
+    utterance = speech.test[0]
+    together = " ".join(phone for word in utterance.words[:2] for phone in speech.lexicon[word][0])
     wider = model.with_language(lexicon=write(tmp_path / "new.dic", f"zork {together}\n"))
     assert wider.decoder.lm.fits(len(wider.decoder.vocabulary))
-    assert wider.transcribe(said.audio.location).text.startswith("zork")
+    assert wider.transcribe(utterance.audio.location).text.startswith("zork")
     other = speech.test[1].audio.location
     assert wider.transcribe(other).n_best == model.transcribe(other).n_best
 

@@ -7,7 +7,7 @@ from helpers import SMALL, results, wired
 import asr as package
 from asr.cache import Cache, JsonStep
 from asr.experiment.facts import dev_decodings, dev_score
-from asr.parallel import cpu_timed, side_by_side, using_threads
+from asr.parallel import cpu_timed, map_in_parallel, using_threads
 
 
 def spin(seconds):
@@ -31,7 +31,7 @@ class Spin(JsonStep):
 def test_a_clock_counts_the_threads_that_help_but_not_what_is_timed_apart():
     with using_threads(3), cpu_timed() as outer:
         with cpu_timed() as inner:
-            side_by_side(spin, [0.02] * 4)
+            map_in_parallel(spin, [0.02] * 4)
         with cpu_timed(apart=True) as apart:
             spin(0.2)
     assert 0.08 <= inner.seconds <= outer.seconds < apart.seconds

@@ -9,7 +9,7 @@ from helpers import SMALL, composed, tone, wired
 from asr.acoustic import Hardware
 from asr.audio.source import Audio
 from asr.frontend import Condition, SilenceBias, WarpedCepstra
-from asr.recognizer import Heard
+from asr.recognizer import Features
 from asr.recognizer.by_phone import spliced_by_phone
 from asr.reproduction.recipe import BEST_EXPERT, Setup
 from asr.reproduction.studies.noise_levels import in_band_snr_db
@@ -35,12 +35,12 @@ def test_the_best_expert_is_chosen_on_dev_speech_in_the_condition(tiny_run):
     rates = {name: score(system.references("dev"), found).rate for name, found in hyps.items()}
     chosen = trial.chosen("white@0").output
     assert rates[chosen] == min(rates.values()) < max(rates.values())
-    assert trial.tested("white@0").hyps == system.hypotheses([chosen], noisy, "test")[chosen]
+    assert trial.refs_and_hyps("white@0").hyps == system.hypotheses([chosen], noisy, "test")[chosen]
 
 
 def test_the_best_expert_is_trained_apart_from_the_product_of_all(tiny_run, monkeypatch):
     system = wired("experiment=tiny")
-    winners = {"clean": "raw", "white@0": "d-dd"}  # real ones differ by processor, and may be equal
+    winners = {"clean": "raw", "white@0": "d-dd"}  # real ones differ by CPU, and may be equal
 
     def only_the_winner_is_right(names, condition, split):
         refs = system.references(split)
@@ -89,18 +89,18 @@ def test_word_scores_are_not_rounded_to_bf16(recognizer):
 
 def test_each_phone_takes_the_variant_that_is_surest_of_it(recognizer, speech):
     utterance = max(speech.test, key=lambda u: len(u.words))
-    ((heard,),) = recognizer.listen([utterance.audio.read()])
-    half = len(heard.frames) // 2
+    ((features,),) = recognizer.extract_features([utterance.audio.read()])
+    half = len(features.frames) // 2
 
     def unsure(rows):
-        posteriors = {e: heard.log_posteriors(e).copy() for e in recognizer.experts.values()}
+        posteriors = {e: features.log_posteriors(e).copy() for e in recognizer.experts.values()}
         for values in posteriors.values():
             values[rows] *= 0.3
-        return Heard(heard.frames, posteriors)
+        return Features(features.frames, posteriors)
 
     spliced = spliced_by_phone(recognizer, [unsure(slice(half)), unsure(slice(half, None))])
     expert = recognizer.experts["raw"]
-    is_sure = (spliced.log_posteriors(expert) == heard.log_posteriors(expert)).all(axis=1)
+    is_sure = (spliced.log_posteriors(expert) == features.log_posteriors(expert)).all(axis=1)
     assert is_sure[:3].all() and is_sure[-3:].all()
     assert is_sure.mean() > 0.9  # all but a part of the phone at the join
 

@@ -54,15 +54,17 @@ def test_on_dev_the_corpus_own_test_set_stays_unseen(speech):
 def test_on_dev_the_held_out_folds_are_scored_in_the_training_half_of_a_noise(speech, tmp_path):
     config = composed([*SMALL, "folds=2", "evaluate_on=dev"])
     (replicate,) = replicates(Workspace(Cache(default_cache_dir())), config)
-    tested = replicate.tested([replicate.first.primary], Condition())[replicate.first.primary]
-    assert tested.refs.keys() == {u.id for u in speech.train + speech.dev}
+    decoded = replicate.refs_and_hyps([replicate.first.primary], Condition())[
+        replicate.first.primary
+    ]
+    assert decoded.refs.keys() == {u.id for u in speech.train + speech.dev}
 
     noisy = Condition.parse(f"{speech.train[0].audio.location}@0")
     utterance = replicate.first.data.corpus.test[0]
     clean = replicate.first.data.audio(utterance, Condition())
-    heard = replicate.first.data.audio(utterance, noisy).samples
-    assert np.array_equal(heard, noisy(clean, utterance.id, training=True).samples)
-    assert not np.array_equal(heard, noisy(clean, utterance.id, training=False).samples)
+    samples = replicate.first.data.audio(utterance, noisy).samples
+    assert np.array_equal(samples, noisy(clean, utterance.id, training=True).samples)
+    assert not np.array_equal(samples, noisy(clean, utterance.id, training=False).samples)
 
 
 def test_folds_built_together_have_the_features_that_each_has_alone(tmp_path):
@@ -106,13 +108,13 @@ def test_each_fold_has_its_own_seed_and_fits_nothing_on_its_test_speakers(speech
     for system in systems:
         tested = {u.speaker for u in system.data.corpus.test}
         waiting = [system.decoding(system.primary, Condition(), "test").model.tuning]
-        heard = set()
+        speakers_read = set()
         for step in waiting:
             waiting += [each for each in step.inputs if each not in waiting]
             splits = [value for value in vars(step).values() if isinstance(value, Speech)]
-            heard |= {u.speaker for split in splits for u in split.utterances}
-        assert heard
-        assert not heard & tested
+            speakers_read |= {u.speaker for split in splits for u in split.utterances}
+        assert speakers_read
+        assert not speakers_read & tested
 
 
 @pytest.mark.whole

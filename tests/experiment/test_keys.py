@@ -59,7 +59,7 @@ SETTINGS = {
     "hmm.right_context=false": TYING,
     "max_sample_rate=6000": ALIGNER | FEATURES,
     "max_sample_rate=16000 train.start_from=null": set(),
-    "train.start_rate=0.5 train.start_kl=0.1": set(),  # with no model to go on from
+    "train.start_rate=0.5 train.start_kl=0.1": set(),  # with no model to fine-tune
     "train.max_updates=77": EXPERT,
     "lexicon.learn_probabilities=true": {"variants"} | GRAPH,
     "lexicon.guess=false lm.required=true align.refine_epochs=1": set(),  # none applies here

@@ -42,8 +42,8 @@ def leaks(*overrides):
 )
 def test_test_sentences_in_more_text_are_counted(corpus, tmp_path, text, count):
     path = write(tmp_path / "more.txt", text.format(*(" ".join(each).upper() for each in LONG)))
-    held = f"holds {count} of the 5 test sentences"
-    warned = [f"Warning: lm.text={path} {held}. The error rate may be too low."]
+    share = f"holds {count} of the 5 test sentences"
+    warned = [f"Warning: lm.text={path} {share}. The error rate may be too low."]
     assert leaks(*corpus, f"lm.text={path}") == warned * bool(count)
 
 

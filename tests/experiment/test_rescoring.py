@@ -35,8 +35,8 @@ def hypotheses(folder, system):
 
 def transcribed(asr, folder, utterances, *options):
     lines = asr("transcribe", folder, *(u.audio.location for u in utterances), *options).out
-    said = (tuple(line.split("\t")[1].split()) for line in lines.splitlines())
-    return {u.id: words for u, words in zip(utterances, said, strict=True)}
+    hyps = (tuple(line.split("\t")[1].split()) for line in lines.splitlines())
+    return {u.id: words for u, words in zip(utterances, hyps, strict=True)}
 
 
 def test_a_causal_model_rescores_a_run_and_its_saved_model(asr, tmp_path, speech, monkeypatch):

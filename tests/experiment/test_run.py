@@ -5,7 +5,7 @@ from helpers import SMALL, results, wired, write, write_kaldi, write_tone
 from asr import Recognizer
 from asr.experiment.run import trained_on
 from asr.frontend import Condition, Frames
-from asr.recognizer import Heard
+from asr.recognizer import Features
 from asr.recognizer.first_pass import first_pass_labels
 from asr.scoring import score
 from asr.steps.decode.grid import descend
@@ -43,8 +43,8 @@ def test_a_phone_loop_labels_frames_for_adaptation_with_their_contexts():
     model = system.recognizer()
     agreements = []
     for frames, aligned in system.training.examples("dev"):
-        heard = Heard(Frames(frames, np.arange(len(frames)) / 100, np.ones(len(frames))))
-        agreements += list(first_pass_labels(model, heard) == aligned)
+        features = Features(Frames(frames, np.arange(len(frames)) / 100, np.ones(len(frames))))
+        agreements += list(first_pass_labels(model, features) == aligned)
     assert model.topology.n_outputs > model.decoder.topology.n_outputs
     assert np.mean(agreements) > 0.6
 
@@ -206,7 +206,7 @@ def test_the_error_rate_on_real_speech(corpora):
     hyps = system.hypotheses([system.primary], Condition(), "test")[system.primary]
     scored = score(system.references("test"), hyps)
     assert scored.lengths.sum() == 773
-    assert scored.rate < 17  # 13 to 15 on the processors tried; with no learning, about 100
+    assert scored.rate < 17  # 13 to 15 on the CPUs tried; with no learning, about 100
 
 
 @pytest.mark.whole

@@ -44,8 +44,10 @@ def test_apostrophes_are_letters_in_training_and_in_the_saved_model(glottal, tmp
     assert model.words_of("‘Oh, no’!") == ("'oh", "no'")
 
     added = model.with_language(lexicon=write(tmp_path / "new.txt", "# new\n‘Note\nxi s i x\nhere"))
-    said = {word: added.decoder.lexicon[word][0].phones for word in added.decoder.vocabulary[-3:]}
-    assert said == {"'note": tuple("'note"), "here": tuple("here"), "xi": tuple("six")}
+    pronunciations = {
+        word: added.decoder.lexicon[word][0].phones for word in added.decoder.vocabulary[-3:]
+    }
+    assert pronunciations == {"'note": tuple("'note"), "here": tuple("here"), "xi": tuple("six")}
 
 
 def test_a_lexicon_and_an_arpa_file_may_curl_their_apostrophes(glottal, tmp_path):

@@ -12,30 +12,30 @@ from asr.experiment.wiring.replicate import Replicate
 from asr.frontend import Condition
 
 
-def splits_heard_by(step):
+def splits_read_by(step):
     """The splits whose speech a step reads, itself or through its inputs."""
     own = {step.speech.split} if hasattr(step, "speech") else set()
-    return own.union(*map(splits_heard_by, step.inputs))
+    return own.union(*map(splits_read_by, step.inputs))
 
 
 def test_states_labels_and_pronunciations_are_learned_from_the_training_set_alone():
     system = wired(*SMALL, "hmm=triphone", "lexicon.learn_probabilities=true")
     expert = system.training.expert_step(system.primary)
-    assert splits_heard_by(system.graph) == splits_heard_by(expert.train) == {"train"}
+    assert splits_read_by(system.graph) == splits_read_by(expert.train) == {"train"}
     assert expert.dev.features.speech.split == "dev"
-    assert splits_heard_by(system.tuning(system.primary)) == {"train", "dev"}
+    assert splits_read_by(system.tuning(system.primary)) == {"train", "dev"}
 
 
 def test_a_stage_is_fitted_on_the_training_set(tmp_path):
     system = wired(*SMALL, "normalize=silence_bias", cache=Cache(tmp_path))
-    assert splits_heard_by(system.training.next_fitting()) == {"train"}
+    assert splits_read_by(system.training.next_fitting()) == {"train"}
 
 
 def test_the_folds_of_a_seed_are_scored_together(speech):
     first = wired(*SMALL, "folds=2")
     replicate = Replicate(first.training.workspace, first.config)
-    (tested,) = replicate.tested([first.primary], Condition()).values()
-    assert len(tested.refs) == len(speech.train + speech.dev + speech.test)
+    (decoded,) = replicate.refs_and_hyps([first.primary], Condition()).values()
+    assert len(decoded.refs) == len(speech.train + speech.dev + speech.test)
 
 
 def test_the_priors_are_the_shares_of_the_training_frames():

@@ -23,13 +23,13 @@ from asr.frontend import Mfcc
 @dataclass(frozen=True)
 class Fitted:
     window_ms: float = 25
-    n_heard: int = 0
+    n_examples: int = 0
 
     def fit(self, examples):
-        return replace(self, n_heard=len(examples))
+        return replace(self, n_examples=len(examples))
 
     def __call__(self, audio):
-        assert self.n_heard
+        assert self.n_examples
         return Mfcc(window_ms=self.window_ms)(audio)
 """
 
@@ -48,7 +48,9 @@ def hypotheses(folder, system, condition="clean"):
 def test_a_users_features_are_fitted_within_a_composite_stage(own_modules, overrides):
     own_modules(mine=FITTED)
     system = wired("experiment=tiny", *overrides.split())
-    fitted = [stage.n_heard for stage in system.training.front_end.leaves if hasattr(stage, "fit")]
+    fitted = [
+        stage.n_examples for stage in system.training.front_end.leaves if hasattr(stage, "fit")
+    ]
     assert fitted == [60] * (3 if "multiscale" in overrides else 1)
 
 

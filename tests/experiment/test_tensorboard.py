@@ -5,7 +5,7 @@ from tensorboard.plugins.hparams import metadata
 
 from asr.experiment import tensorboard
 from asr.progress import watching_curves
-from asr.scoring.exhibits import Exhibits
+from asr.scoring.plot_data import PlotData
 
 
 def read(folder):
@@ -13,7 +13,7 @@ def read(folder):
 
 
 def test_tensorboard_reads_a_runs_curves_settings_and_errors(tiny_run):
-    (training,) = Exhibits.load(tiny_run / "exhibits.json").figures
+    (training,) = PlotData.load(tiny_run / "exhibits.json").figures
     for series in training.panels[1].series:
         (folder,) = tiny_run.glob(f"tensorboard/{series.label}-seed*")
         points = read(folder).Scalars("dev/frame_accuracy")

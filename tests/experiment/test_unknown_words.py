@@ -22,34 +22,38 @@ def arpa(words):
 @pytest.fixture
 def gappy(tmp_path, speech):
     """The overrides for a corpus whose lexicon lacks a few of its words."""
-    lexicon = {word: said for word, said in speech.lexicon.items() if word not in MISSING}
+    lexicon = {word: phones for word, phones in speech.lexicon.items() if word not in MISSING}
     root = write_kaldi(tmp_path / "data", replace(speech, lexicon=lexicon))
     return *SMALL, "corpus=kaldi", f"corpus.root={root}", f"lexicon.path={root}/lexicon.txt"
 
 
 @pytest.mark.whole
-def test_guesses_are_trained_on_recognised_counted_and_saved(asr, gappy, tmp_path, speech):
+def test_g2p_pronunciations_are_trained_on_recognised_counted_and_saved(
+    asr, gappy, tmp_path, speech
+):
     write(tmp_path / "lm.arpa", arpa([*speech.lexicon, "ninet", "<unk>", "404"]))
     printed = asr("run", *gappy, "lm.path=lm.arpa", "hydra.run.dir=run").out
     stored = results(tmp_path / "run")
-    guesses = read_lexicon(tmp_path / "run/guessed.txt")
+    predicted = read_lexicon(tmp_path / "run/guessed.txt")
     assert stored["skipped"] == {}
-    assert set(guesses) == {*MISSING, "ninet"}
-    assert guesses["sixty"][0].phones[:4] == speech.lexicon["six"][0]
-    assert "guessed for 4 words of the training and dev text, and 1 more" in " ".join(
+    assert set(predicted) == {*MISSING, "ninet"}
+    assert predicted["sixty"][0].phones[:4] == speech.lexicon["six"][0]
+    assert "are used for 4 words of the training and dev text, and 1 more" in " ".join(
         printed.split()
     )
 
     model = Recognizer.load(tmp_path / "run")
     assert set(model.decoder.vocabulary) == {*speech.lexicon, "ninet"}
     u = next(u for u in speech.train if "sixty" in u.words and "one" in u.words)
-    heard = model.transcribe(u.audio)
-    assert "sixty" in heard.text
-    assert [word.is_guessed for word in heard.words] == [w in MISSING for w in heard.text.split()]
+    transcript = model.transcribe(u.audio)
+    assert "sixty" in transcript.text
+    assert [word.from_g2p for word in transcript.words] == [
+        w in MISSING for w in transcript.text.split()
+    ]
 
 
 @pytest.mark.whole
-def test_without_guessing_the_skipped_audio_is_the_first_thing_said(asr, gappy, tmp_path, speech):
+def test_without_g2p_the_skipped_audio_is_the_first_note(asr, gappy, tmp_path, speech):
     done = asr("run", *gappy, "lexicon.guess=false", "hydra.run.dir=run")
     stored = results(tmp_path / "run")
     affected = [u for u in speech.train if set(u.words) & set(MISSING)]
@@ -85,10 +89,10 @@ def test_noise_tags_share_a_garbage_model_and_are_not_scored(gappy, tmp_path, sp
     assert (tag.start_s, tag.end_s) == pytest.approx(u.word_times[place][1:], abs=0.12)
 
 
-def test_align_marks_what_it_guessed(asr, tiny_run, speech, tmp_path):
+def test_align_marks_what_g2p_pronounced(asr, tiny_run, speech, tmp_path):
     u = next(u for u in speech.train if "seventy" in u.words)
-    said = ["[noise]", *(word.replace("seventy", "seventty") for word in u.words)]
-    write(tmp_path / "data/a.txt", " ".join(said))
+    words = ["[noise]", *(word.replace("seventy", "seventty") for word in u.words)]
+    write(tmp_path / "data/a.txt", " ".join(words))
     shutil.copy(u.audio.location, tmp_path / "data/a.wav")
     assert "seventty" in asr("align", tiny_run, "data", "out", "--format", "ctm").err
     lines = [line.split() for line in (tmp_path / "out/words.ctm").read_text().splitlines()]

@@ -132,7 +132,7 @@ def test_a_whole_run_with_silence_scored_and_case_kept(asr, speech, tmp_path, un
     (row,) = stored["rows"]
     assert row["total"] == sum(len(u.phones) for u in speech.test)
     assert row["value"] < 50
-    heard = [line.split() for line in (tmp_path / "run" / row["hyp"]).read_text().splitlines()]
-    assert {(units[1], units[-1]) for units in heard} == {("sil", "sil")}
+    hyp = [line.split() for line in (tmp_path / "run" / row["hyp"]).read_text().splitlines()]
+    assert {(units[1], units[-1]) for units in hyp} == {("sil", "sil")}
     assert "Silence is scored" in " ".join(stored["notes"])
     assert stored["case"] == Recognizer.load(tmp_path / "run").case == "keep"

@@ -59,8 +59,8 @@ class Scaled:
 
 def error_rate(system, name=None, condition="clean"):
     name = name or system.primary
-    tested = system.tested([name], Condition.parse(condition))[name]
-    return score(tested.refs, tested.hyps).rate
+    decoded = system.refs_and_hyps([name], Condition.parse(condition))[name]
+    return score(decoded.refs, decoded.hyps).rate
 
 
 @pytest.fixture
@@ -95,7 +95,7 @@ def test_only_the_test_set_hears_the_second_half_of_a_noise(overrides, hz, tmp_p
     noisy = Condition.parse(f"{tmp_path}/hum.wav@0")
     system = wired(*SMALL, *overrides)
 
-    def heard_hz(speech):
+    def peak_hz(speech):
         found = set()
         for utterance in speech.utterances[:4]:
             added = speech.audio(utterance, noisy).samples - utterance.audio.read().samples
@@ -103,12 +103,12 @@ def test_only_the_test_set_hears_the_second_half_of_a_noise(overrides, hz, tmp_p
         return found
 
     decoding = system.decoding(system.primary, noisy, system.config.scored_split)
-    assert heard_hz(decoding.speech) == {hz}
+    assert peak_hz(decoding.speech) == {hz}
     for split in ("train", "dev"):
-        assert heard_hz(system.training.features(split).speech) == {500}
+        assert peak_hz(system.training.features(split).speech) == {500}
 
 
-def test_a_test_speakers_utterances_are_heard_together(stage, two_test_speakers):
+def test_a_test_speakers_utterances_are_processed_together(stage, two_test_speakers):
     together, apart = (
         wired(*SMALL, *two_test_speakers, *stage("Company", size=size)) for size in (6, 1)
     )
@@ -133,9 +133,9 @@ def test_an_adaptation_reaches_the_primary_system_and_its_saved_model(
     assert error_rate(system, f"{system.primary}-unadapted") < 20
     assert error_rate(system) > 80
     system.recognizer().save(tmp_path)
-    said = speech.test[0]
-    found = Recognizer.load(tmp_path, trust=True).transcribe(said.audio.location)
-    assert found.text != " ".join(said.words)
+    utterance = speech.test[0]
+    found = Recognizer.load(tmp_path, trust=True).transcribe(utterance.audio.location)
+    assert found.text != " ".join(utterance.words)
 
 
 def test_the_linear_input_makes_a_recogniser_surer_of_faint_features(stage, tmp_path, speech):

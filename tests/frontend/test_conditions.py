@@ -85,9 +85,9 @@ def test_the_telephone_line_passes_only_its_band_with_no_delay():
 
 def test_an_impulse_response_is_applied_from_its_peak(tmp_path):
     soundfile.write(tmp_path / "mic.wav", [0, 0, 0, 0.8, 0, 0.6], 8000, "FLOAT")
-    heard = Condition.parse(f"ir:{tmp_path / 'mic.wav'}")(tone(), "u")
+    filtered = Condition.parse(f"ir:{tmp_path / 'mic.wav'}")(tone(), "u")
     np.testing.assert_allclose(
-        heard.samples, scipy.signal.lfilter([0.8, 0, 0.6], 1, tone().samples), atol=1e-6
+        filtered.samples, scipy.signal.lfilter([0.8, 0, 0.6], 1, tone().samples), atol=1e-6
     )
 
 

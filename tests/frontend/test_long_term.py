@@ -77,8 +77,8 @@ def test_the_length_of_a_digital_silence_does_not_reach_the_speech(stage):
     audio = fluctuating(1)
     short, long = (stage()(replace(audio, samples=np.pad(audio.samples, n))) for n in (800, 8000))
     assert (long.log_energy[:90] == 0).all()
-    heard = [frames.values[frames.log_energy != 0] for frames in (short, long)]
-    assert heard[0] == pytest.approx(heard[1], abs=1e-4)
+    audible = [frames.values[frames.log_energy != 0] for frames in (short, long)]
+    assert audible[0] == pytest.approx(audible[1], abs=1e-4)
     assert stage()(Audio(np.zeros(800, np.float32), 8000)).values == pytest.approx(0)
 
 
@@ -168,5 +168,5 @@ def test_a_run_with_vfr_shifts_and_adaptation_transcribes(asr, tmp_path, speech,
     )
     asr("run", *SMALL, f"features={features}", "streams.experts=[raw]", *parts, "hydra.run.dir=run")
     assert results(tmp_path / "run")["rows"]
-    heard = [asr("transcribe", "run/model", u.audio.location).out for u in speech.test[:4]]
-    assert any(" ".join(u.words) in text for u, text in zip(speech.test, heard))
+    printed = [asr("transcribe", "run/model", u.audio.location).out for u in speech.test[:4]]
+    assert any(" ".join(u.words) in text for u, text in zip(speech.test, printed))

@@ -47,9 +47,9 @@ def test_silence_bias_removes_alpha_times_a_known_offset(alpha):
 
 
 def test_equation_3_scales_by_the_silence_variance():
-    stage, heard = SilenceBias(use_variance=True).fit([utterance()]), utterance(offset=OFFSET)
-    expected = heard.values - utterance().values[:6].var(axis=0) * OFFSET
-    np.testing.assert_allclose(stage(heard).values, expected, atol=1e-5)
+    stage, frames = SilenceBias(use_variance=True).fit([utterance()]), utterance(offset=OFFSET)
+    expected = frames.values - utterance().values[:6].var(axis=0) * OFFSET
+    np.testing.assert_allclose(stage(frames).values, expected, atol=1e-5)
 
 
 @pytest.mark.parametrize(
@@ -58,8 +58,8 @@ def test_equation_3_scales_by_the_silence_variance():
 )
 def test_only_the_chosen_features_are_equalised(part, streams, moved):
     stage = SilenceBias(part=part, streams=streams).fit([Deltas()(utterance(0))])
-    heard = Deltas()(utterance(1))
-    assert np.flatnonzero((stage(heard).values - heard.values)[0]).tolist() == moved
+    frames = Deltas()(utterance(1))
+    assert np.flatnonzero((stage(frames).values - frames.values)[0]).tolist() == moved
 
 
 def test_silence_is_found_by_content_wherever_it_lies():

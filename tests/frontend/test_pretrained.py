@@ -54,8 +54,8 @@ def test_the_layers_are_those_of_transformers(models, kind, layers):
 
 @pytest.mark.whole
 def test_whisper_tinys_layers_are_those_of_transformers(speech):
-    said = np.concatenate([u.audio.read().resampled(16000).samples for u in speech.train[:20]])
-    audio = Audio(said[: 30 * 16000], 16000)
+    samples = np.concatenate([u.audio.read().resampled(16000).samples for u in speech.train[:20]])
+    audio = Audio(samples[: 30 * 16000], 16000)
     assert audio.duration_s == 30
     found = Pretrained("openai/whisper-tiny", (2, 4))(audio).values
     expected = by_transformers("openai/whisper-tiny", audio, (2, 4))
@@ -87,11 +87,11 @@ def test_whisper_hears_a_short_word_as_the_end_of_a_second(models):
     np.testing.assert_array_equal(stage(word).values, second.values[30:])
 
 
-def test_an_encoder_computes_on_the_card(models):
+def test_an_encoder_computes_on_the_gpu(models):
     stage = Pretrained(models["whisper"], (2,))
-    with pretending() as card:
+    with pretending() as gpu:
         found = stage.on(Runtime("cuda"))(babble(1)).values
-    assert card.n_copies > 2
+    assert gpu.n_copies > 2
     np.testing.assert_allclose(found, stage(babble(1)).values, atol=5e-3)
 
 
@@ -109,8 +109,8 @@ def test_layers_and_plp_are_combined_and_encoded_once(models, tmp_path, speech, 
     system.recognizer().save(tmp_path / "model")
     opened = Recognizer.load(tmp_path / "model")
     for utterance in system.data.corpus.test[:3]:
-        said = opened.transcribe(utterance.audio.location).text
-        assert tuple(said.split()) == found["fc-product"][utterance.id]
+        text = opened.transcribe(utterance.audio.location).text
+        assert tuple(text.split()) == found["fc-product"][utterance.id]
 
     later = "frame_rate=vfr", "frame_rate.target_shift_ms=30", "adapt=linear_input"
     other = wired(*run, "streams=single", *later, "adapt.updates=1", cache=system.cache)
@@ -137,14 +137,14 @@ def test_a_saved_model_finds_its_encoder_from_elsewhere_or_is_told_where(
     trained = wired("experiment=tiny", "corpus.size=30", *encoder, *QUICK).recognizer()
     trained.save("model")
     audio = speech.test[0].audio.location
-    said = trained.transcribe(audio).text
+    text = trained.transcribe(audio).text
     with monkeypatch.context() as elsewhere:
         elsewhere.chdir("model")
-        assert Recognizer.load(".").transcribe(audio).text == said
+        assert Recognizer.load(".").transcribe(audio).text == text
 
     shutil.move("mine", "moved")
     assert "--encoder FOLDER" in asr("transcribe", "model", audio, status=2).err
-    assert asr("transcribe", "model", audio, "--encoder", "moved").out == f"{audio}\t{said}\n"
+    assert asr("transcribe", "model", audio, "--encoder", "moved").out == f"{audio}\t{text}\n"
     with pytest.raises(AsrError, match="not the one that the model was trained with"):
         Recognizer.load("model", encoder=models["wav2vec"])
     with pytest.raises(AsrError, match="has no pretrained encoder"):

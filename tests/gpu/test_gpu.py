@@ -1,4 +1,4 @@
-"""Every path that a GPU takes. The card is pretended, except under `make test-gpu`."""
+"""Every path that a GPU takes. The GPU is pretended, except under `make test-gpu`."""
 
 import os
 from contextlib import nullcontext
@@ -27,7 +27,7 @@ from asr.acoustic.training.mmi import Mmi
 from asr.acoustic.training.mmi_batched import BatchedMmi, Numerators
 
 IS_REAL = os.environ.get("ASR_TEST_DEVICE") == "cuda"
-only_pretended = pytest.mark.skipif(IS_REAL, reason="only a pretend card counts copies, or fills")
+only_pretended = pytest.mark.skipif(IS_REAL, reason="only a pretend GPU counts copies, or fills")
 GPU = Hardware("cuda")
 CPU = Hardware("cpu")
 CHAIN = np.array([1, 1, 3, 3, 5, 5])
@@ -35,7 +35,7 @@ TDNN = Tdnn(width=16, dilations=(1, 2), jitter=0.3, channels=(2,), bands=4)
 SHORT = TrainSettings(epochs=1, min_updates=4, batch_size=48, shard_size=48, chunk_frames=12)
 
 
-def card():
+def gpu():
     return nullcontext() if IS_REAL else pretending()
 
 
@@ -69,8 +69,8 @@ def trained(network, settings, hardware, **options):
     return train_expert(expert, examples, 0, examples[:1], settings, hardware, 0, **options)[0]
 
 
-def test_the_pretend_card_refuses_what_a_real_one_does():
-    with card():
+def test_the_pretend_gpu_refuses_what_a_real_one_does():
+    with gpu():
         there = torch.ones(3, requires_grad=True).to("cuda")
         assert (there * 2).device.type == "cuda"
         with pytest.raises(RuntimeError, match="same device"):
@@ -84,15 +84,15 @@ def test_the_pretend_card_refuses_what_a_real_one_does():
 
 @pytest.mark.parametrize("tolerance", [0, 2])
 @pytest.mark.parametrize("spread", [1, 12])
-@pytest.mark.parametrize("held", [CHAIN, np.arange(6)], ids=["chain", "plain"])
-def test_mmi_in_torch_has_numbas_gradients(held, spread, tolerance):
+@pytest.mark.parametrize("loop_output_of", [CHAIN, np.arange(6)], ids=["chain", "plain"])
+def test_mmi_in_torch_has_numbas_gradients(loop_output_of, spread, tolerance):
     rng = np.random.default_rng(0)
     examples = utterances()
-    mmi = Mmi.estimate(examples, held, rng.normal(size=6).astype("f4"), tolerance)
+    mmi = Mmi.estimate(examples, loop_output_of, rng.normal(size=6).astype("f4"), tolerance)
     labels = np.stack([each[7:37] for _, each in examples])
     labels[0] = 1  # a chunk of one unit, so that the others are longer
     logits = (spread * rng.normal(size=(*labels.shape, 6))).astype("f4")
-    with card():
+    with gpu():
         numerators = Numerators.of(list(map(mmi.numerator, labels)))
         batched = BatchedMmi(mmi, "cuda").occupancies(torch.tensor(logits).to("cuda"), numerators)
         found = [(graph.posteriors.cpu().numpy(), graph.log_total.item()) for graph in batched]
@@ -111,12 +111,12 @@ TRAININGS = {
 
 
 @pytest.mark.parametrize("name", TRAININGS)
-def test_training_on_the_card_gives_the_processors_posteriors(name):
+def test_training_on_the_gpu_gives_the_cpus_posteriors(name):
     network, changes = TRAININGS[name]
     settings = replace(SHORT, **changes)
     values, _ = utterances()[0]
     expected = trained(network, settings, CPU)(values)
-    with card():
+    with gpu():
         expert = trained(network, settings, GPU)
         np.testing.assert_allclose(expert(values), expected, atol=5e-3)
     np.testing.assert_allclose(expert.on(CPU)(values), expected, atol=5e-3)
@@ -145,7 +145,7 @@ def test_training_resumes_to_the_same_weights_though_a_batch_was_drawn_ahead(
     network, changes = TRAININGS[name]
     settings = replace(SHORT, **changes)
     monkeypatch.setattr("asr.acoustic.training.checkpoint.EVERY_S", 0)
-    with card():
+    with gpu():
         unbroken = trained(network, settings, GPU, checkpoint=tmp_path / "state").arrays()
         resumed = trained(network, settings, GPU, checkpoint=tmp_path / "state").arrays()
     for key, array in unbroken.items():
@@ -155,12 +155,12 @@ def test_training_resumes_to_the_same_weights_though_a_batch_was_drawn_ahead(
 @pytest.mark.parametrize(
     "network", [MlpSettings((16,), 3), TDNN, Gru()], ids=["mlp", "tdnn", "gru"]
 )
-def test_adaptation_passes_through_an_expert_on_the_card(network):
+def test_adaptation_passes_through_an_expert_on_the_gpu(network):
     examples = utterances(2)
     expert = initial_expert(examples, range(8), 6, network, 0)
     adaptation = LinearInput(updates=2)
     expected = adaptation(examples, [expert], 4)
-    with card():
+    with gpu():
         found = adaptation(examples, [expert.on(GPU)], 4)
     np.testing.assert_allclose(found, expected, atol=5e-3)
     assert np.abs(expected[0] - examples[0][0]).max() > 0.02
@@ -201,7 +201,7 @@ def test_a_gpu_is_refused_if_torch_has_no_kernels_for_it(capability, built, reme
             assert GPU.resolved() == GPU
 
 
-def test_the_cards_number_is_in_no_key_and_only_experts_want_one():
+def test_the_gpus_number_is_in_no_key_and_only_experts_want_one():
     steps = [
         wired(*SMALL, f"device={device}").training.expert_step("raw-d-dd")
         for device in ("cuda", "cuda:3", "cpu")
@@ -212,12 +212,12 @@ def test_the_cards_number_is_in_no_key_and_only_experts_want_one():
     for step in waiting:
         waiting += [each for each in step.inputs if each not in waiting]
     assert not any(step.wants_gpu for step in waiting)
-    with card(), pytest.raises(AsrError, match="this machine has only cuda:0"):
+    with gpu(), pytest.raises(AsrError, match="this machine has only cuda:0"):
         Hardware("cuda:99").resolved()
 
 
 @pytest.mark.usefixtures("undrawn")
-def test_a_model_trains_on_the_card_and_decodes_without_one(asr, tmp_path, speech, monkeypatch):
+def test_a_model_trains_on_the_gpu_and_decodes_without_one(asr, tmp_path, speech, monkeypatch):
     command = "run", *SMALL, "device=cuda", "precision=fp32", "threads=1", "train.min_updates=150"
     with monkeypatch.context() as patch:
         patch.setattr(torch.cuda, "is_available", lambda: False)
@@ -226,7 +226,7 @@ def test_a_model_trains_on_the_card_and_decodes_without_one(asr, tmp_path, speec
 
     system = wired(*command[1:])
     system.cache.build(system.training.labels.values())
-    with card():
+    with gpu():
         system.cache.build([system.training.expert_step(system.primary)])
         name = torch.cuda.get_device_name("cuda")
     with monkeypatch.context() as patch:
@@ -238,5 +238,5 @@ def test_a_model_trains_on_the_card_and_decodes_without_one(asr, tmp_path, speec
 
     path = speech.test[0].audio.location
     expected = Recognizer.load(tmp_path / "run").transcribe(path).text
-    with card():
+    with gpu():
         assert Recognizer.load(tmp_path / "run", device="cuda").transcribe(path).text == expected

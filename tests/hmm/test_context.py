@@ -129,5 +129,5 @@ def test_a_pause_is_entered_once_however_many_silences_it_was_cut_into():
     labels = frame_labels(
         from_phone_times(spoken, [], topology), np.arange(10) / 20 + 0.02, topology
     )
-    is_held = labels == topology.held_outputs[labels]
-    assert np.flatnonzero(~is_held).tolist() == [0, 4, 6, 8]
+    is_self_loop = labels == topology.self_loop_outputs[labels]
+    assert np.flatnonzero(~is_self_loop).tolist() == [0, 4, 6, 8]

@@ -30,12 +30,12 @@ def large():
     lexicon = {"".join(p): [Pronunciation(p)] for p in itertools.product("abcde", repeat=4)}
     words = list(lexicon)
     lm = compile_ngrams(estimate(rng.choice(words, (50, 6)).tolist(), words, 2), words)
-    said = tuple(rng.choice(words, 6).tolist())
-    afters = ["sil", *(word[-1] for word in said)]
-    outputs = [topology.output(c) for pair in zip(said, afters) for c in topology.contexts(*pair)]
+    ref = tuple(rng.choice(words, 6).tolist())
+    afters = ["sil", *(word[-1] for word in ref)]
+    outputs = [topology.output(c) for pair in zip(ref, afters) for c in topology.contexts(*pair)]
     scores = rng.normal(size=(len(outputs), topology.n_outputs))
     scores[np.arange(len(outputs)), outputs] += 6
-    return (topology, lexicon, words, lm), said, scores
+    return (topology, lexicon, words, lm), ref, scores
 
 
 def fits(graph, decoder):
@@ -114,7 +114,7 @@ def test_the_network_spelled_out_as_an_automaton_has_the_same_best_score(large):
         exits = arcs[is_exit]
         np.maximum.at(totals, exits["target"], totals[sources[is_exit]] + exits["weight"])
     (path,) = viterbi.search(scores, network, decoder.lm, 1.5)
-    assert path.score == pytest.approx(totals[: decoder.graph.n_junctions].max(), abs=1e-3)
+    assert path.score == pytest.approx(totals[: decoder.graph.n_non_emitting].max(), abs=1e-3)
 
 
 @pytest.mark.parametrize(
@@ -127,8 +127,8 @@ def test_the_network_spelled_out_as_an_automaton_has_the_same_best_score(large):
     ],
 )
 def test_pruning_keeps_a_clear_path(large, settings):
-    parts, said, scores = large
-    assert Decoder(*parts, settings).decode(scores)[0].words == said
+    parts, ref, scores = large
+    assert Decoder(*parts, settings).decode(scores)[0].words == ref
 
 
 def test_word_end_pruning_bounds_the_paths_that_go_on(large):

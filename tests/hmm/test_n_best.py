@@ -96,23 +96,23 @@ def spelling(words):
     topology = Topology.monophone("ab", HmmSettings(chain=True))
     lexicon = {word: [Pronunciation(tuple(filter("ab".__contains__, word)))] for word in words}
 
-    def said(letters):
+    def scores_of(letters):
         return 5 * np.eye(6)[[2 * topology.index[letter] for letter in letters]]
 
-    return Decoder(topology, lexicon, words), said
+    return Decoder(topology, lexicon, words), scores_of
 
 
 def test_countless_ties_between_homophones_are_not_all_tried():
-    decoder, said = spelling(["a", "ah", "aw"])
-    found = decoder.decode(said("a" * 200), n_best=30)
+    decoder, scores_of = spelling(["a", "ah", "aw"])
+    found = decoder.decode(scores_of("a" * 200), n_best=30)
     assert found[0].words == ("a",) * 200
     assert len({h.words for h in found}) == 30
     assert {h.score for h in found} == {found[0].score}
 
 
 def test_pieces_that_spell_the_same_words_are_one_hypothesis():
-    decoder, said = spelling(["ab", "a", "‿b", "b"])
-    found = decoder.decode(said("abab"), n_best=6)
+    decoder, scores_of = spelling(["ab", "a", "‿b", "b"])
+    found = decoder.decode(scores_of("abab"), n_best=6)
     assert len({h.words for h in found}) == len(found) == 6
 
 

@@ -102,8 +102,8 @@ def test_forced_alignment_and_its_states_are_those_of_brute_force(seed):
 def test_pruning_keeps_a_clear_path_and_a_prefix_tree_shares_states():
     rng, topology = np.random.default_rng(0), Topology.monophone("abcdef")
     lexicon = {"".join(p): [Pronunciation(p)] for p in itertools.product("abcdef", repeat=5)}
-    said = tuple(rng.choice(list(lexicon), 6).tolist())
-    outputs = [topology.output(c) for word in said for c in topology.contexts(word) for _ in "12"]
+    ref = tuple(rng.choice(list(lexicon), 6).tolist())
+    outputs = [topology.output(c) for word in ref for c in topology.contexts(word) for _ in "12"]
     scores = rng.normal(size=(len(outputs), topology.n_outputs))
     scores[np.arange(len(outputs)), outputs] += 6
     for settings in (
@@ -112,7 +112,7 @@ def test_pruning_keeps_a_clear_path_and_a_prefix_tree_shares_states():
         SearchSettings(beam=None, max_active=30),
     ):
         decoder = Decoder(topology, lexicon, list(lexicon), settings=settings)
-        assert decoder.decode(scores)[0].words == said
+        assert decoder.decode(scores)[0].words == ref
     assert len(decoder.graph.network.first_exit) == 1 + 3 + 3 * sum(6**k for k in range(1, 6))
 
 

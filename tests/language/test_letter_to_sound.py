@@ -49,8 +49,8 @@ def lexicon_of(spoken):
     return {word: [Pronunciation(tuple(phones.split()))] for word, phones in spoken.items()}
 
 
-def said(model, word):
-    return " ".join(model.guess([word])[word][0].phones)
+def phones_for(model, word):
+    return " ".join(model.pronounce([word])[word][0].phones)
 
 
 def step(lm, state, token):
@@ -83,8 +83,8 @@ def model():
 def test_digraphs_silent_letters_and_context_are_learned(model):
     assert by_rule("knicexooknaca") == "N I S E K S UW K N A K A"
     expected = lexicon_of({word: by_rule(word) for word in WORDS[:200]})
-    guesses = model.guess(expected)
-    wrong = [word for word in expected if guesses[word] != expected[word]]
+    predicted = model.pronounce(expected)
+    wrong = [word for word in expected if predicted[word] != expected[word]]
     assert len(wrong) <= 2
 
 
@@ -93,8 +93,8 @@ def test_a_sample_of_cmudict_gets_over_two_words_in_five_right():
     training = parse_lexicon(lines[::40], "cmudict")
     others = parse_lexicon(lines[20::200], "cmudict")
     unseen = {word: others[word] for word in others if word not in training}
-    guesses = LetterToSound.learn(training).guess(unseen)
-    right = [word for word in unseen if guesses[word][0] in unseen[word]]
+    predicted = LetterToSound.learn(training).pronounce(unseen)
+    right = [word for word in unseen if predicted[word][0] in unseen[word]]
     assert len(right) > 0.4 * len(unseen)
 
 
@@ -106,19 +106,19 @@ def test_cyrillic_with_final_devoicing():
         for word in invented_words(400, "аоуя", "бдпт")
     }
     unseen = lexicon_of({word: spoken.pop(word) for word in list(spoken)[:40]})
-    assert LetterToSound.learn(lexicon_of(spoken)).guess(unseen) == unseen
+    assert LetterToSound.learn(lexicon_of(spoken)).pronounce(unseen) == unseen
 
 
 def test_chinese_characters_take_several_phones():
     sounds = {"中": "zh o ng", "国": "g u o", "大": "d a", "光": "g u a ng", "人": "r e n"}
     spoken = {a + b: f"{sounds[a]} {sounds[b]}" for a, b in itertools.permutations(sounds, 2)}
     model = LetterToSound.learn(lexicon_of(spoken | sounds))
-    assert said(model, "光大中国人") == "g u a ng d a zh o ng g u o r e n"
+    assert phones_for(model, "光大中国人") == "g u a ng d a zh o ng g u o r e n"
 
 
 def test_an_unseen_hangul_syllable_is_read_from_its_letters():
     model = LetterToSound.learn(lexicon_of({"한": "h a n", "국": "g u k", "말": "m a l"}))
-    assert said(model, "학문") == "h a k m u n"
+    assert phones_for(model, "학문") == "h a k m u n"
 
 
 @pytest.mark.parametrize(
@@ -139,30 +139,30 @@ def test_an_unseen_hangul_syllable_is_read_from_its_letters():
 def test_a_tiny_lexicon_is_remembered_and_keeps_to_its_phones(spoken):
     lexicon = lexicon_of(spoken)
     model = LetterToSound.from_arrays(LetterToSound.learn(lexicon).arrays())
-    assert model.guess(lexicon) == lexicon
+    assert model.pronounce(lexicon) == lexicon
     assert model.phones == phones_of(lexicon)
 
 
 def test_a_very_long_word(model):
     word = "shaxi" * 2000
-    assert said(model, word) == by_rule(word)
+    assert phones_for(model, word) == by_rule(word)
 
 
-def test_unseen_letters_fall_back_or_stop_the_guess(model):
+def test_unseen_letters_fall_back_or_stop_g2p(model):
     for word in ["SHATI", "shátï", "SHÁTI", "sha\u0301ti", "ｓｈａｔｉ", "sha-ti"]:
-        assert said(model, word) == "SH A T I"
-    assert model.guess(["", "sha-7ti", "1984", "中", "<unk>", "[noise]"]) == {}
+        assert phones_for(model, word) == "SH A T I"
+    assert model.pronounce(["", "sha-7ti", "1984", "中", "<unk>", "[noise]"]) == {}
 
 
 def test_a_known_accent_is_kept_in_any_case_or_encoding():
     model = LetterToSound.learn(lexicon_of({"e": "E", "é": "EY"}))
-    assert [said(model, word) for word in ["É", "e\u0301", "è"]] == ["EY", "EY", "E"]
+    assert [phones_for(model, word) for word in ["É", "e\u0301", "è"]] == ["EY", "EY", "E"]
 
 
-def test_a_guess_is_never_empty():
+def test_a_pronunciation_is_never_empty():
     model = LetterToSound.learn(lexicon_of({"a": "A", "ah": "A", "ahh": "A", "a'": "A", "hh": "H"}))
-    assert said(model, "h") == "H"
-    assert model.guess(["'"]) == {}
+    assert phones_for(model, "h") == "H"
+    assert model.pronounce(["'"]) == {}
 
 
 def test_tags_teach_nothing():
@@ -245,7 +245,7 @@ def test_a_wide_beam_matches_brute_force():
 def test_a_model_survives_safetensors(model):
     stored = safetensors.numpy.save(model.arrays())
     loaded = LetterToSound.from_arrays(safetensors.numpy.load(stored))
-    assert loaded.guess(WORDS) == model.guess(WORDS)
+    assert loaded.pronounce(WORDS) == model.pronounce(WORDS)
 
 
 def test_missing_or_misshapen_arrays_are_refused(model):

@@ -13,14 +13,14 @@ from asr.language.phone_set import suspicions
 
 @pytest.fixture
 def read(tmp_path):
-    def said(text, **options):
+    def pronounced(text, **options):
         lexicon = read_lexicon(write(tmp_path / "d", text), **options)
         return {
             word: [(" ".join(p.phones), round(math.exp(p.log_prob), 6)) for p in variants]
             for word, variants in lexicon.items()
         }
 
-    return said
+    return pronounced
 
 
 def test_each_line_has_0_1_or_4_numbers(read):
@@ -127,16 +127,20 @@ def _htk_word(word):
 
 # Each writes a line from its number, word, probability and phones.
 WEIGHTED = {
-    "lexiconp": lambda k, w, p, said: f"{w} {p}\t{said}",
-    "silprob": lambda k, w, p, said: f"{w} {p} 0.3 1.25 1 {said}",
-    "mfa": lambda k, w, p, said: f"{w}\t{p}\t0.1\t2.0\t0.5\t{said}" if p < 1 else f"{w}\t{said}",
-    "htk": lambda k, w, p, said: f"{_htk_word(w)} [{_htk_word(w)}] {p} {said} sp",
+    "lexiconp": lambda k, w, p, pronounced: f"{w} {p}\t{pronounced}",
+    "silprob": lambda k, w, p, pronounced: f"{w} {p} 0.3 1.25 1 {pronounced}",
+    "mfa": lambda k, w, p, pronounced: (
+        f"{w}\t{p}\t0.1\t2.0\t0.5\t{pronounced}" if p < 1 else f"{w}\t{pronounced}"
+    ),
+    "htk": lambda k, w, p, pronounced: f"{_htk_word(w)} [{_htk_word(w)}] {p} {pronounced} sp",
 }
 PLAIN = {
-    "kaldi": lambda k, w, p, said: f"{w} {said}",
-    "cmudict": lambda k, w, p, said: f";;; a\n{w.upper()}({k})  {said} # b",
-    "timit": lambda k, w, p, said: f"; a\n{w}~v_past  /{said}/",
-    "tsv": lambda k, w, p, said: f"{w}\t{said}" if k else f"word\tphones\n{w}\t{said}",
+    "kaldi": lambda k, w, p, pronounced: f"{w} {pronounced}",
+    "cmudict": lambda k, w, p, pronounced: f";;; a\n{w.upper()}({k})  {pronounced} # b",
+    "timit": lambda k, w, p, pronounced: f"; a\n{w}~v_past  /{pronounced}/",
+    "tsv": lambda k, w, p, pronounced: (
+        f"{w}\t{pronounced}" if k else f"word\tphones\n{w}\t{pronounced}"
+    ),
 }
 PHONE_SETS = ["AA B CH ER", "9 2 @ S s r\\ { a:", "ɑː tʰ ʃ ŋ", "a1 a2 ang3 zh"]
 
@@ -144,8 +148,10 @@ PHONE_SETS = ["AA B CH ER", "9 2 @ S s r\\ { a:", "ɑː tʰ ʃ ŋ", "a1 a2 ang3 
 @st.composite
 def lexicons(draw):
     phones = st.sampled_from(draw(st.sampled_from(PHONE_SETS)).split())
-    said = st.lists(phones, min_size=1, max_size=5).map(tuple)
-    variants = st.dictionaries(said, st.sampled_from([1.0, 0.5, 1e-05]), min_size=1, max_size=3)
+    pronounced = st.lists(phones, min_size=1, max_size=5).map(tuple)
+    variants = st.dictionaries(
+        pronounced, st.sampled_from([1.0, 0.5, 1e-05]), min_size=1, max_size=3
+    )
     words = st.text("abéя中'-2", min_size=1, max_size=4)
     return draw(st.dictionaries(words, variants, min_size=1, max_size=5))
 
@@ -153,13 +159,17 @@ def lexicons(draw):
 @settings(max_examples=30)
 @given(lexicons())
 def test_a_lexicon_in_any_dialect_reads_back_the_same(tmp_path, lexicon):
-    rows = [(w, p, " ".join(said)) for w, each in lexicon.items() for said, p in each.items()]
+    rows = [
+        (w, p, " ".join(pronounced))
+        for w, each in lexicon.items()
+        for pronounced, p in each.items()
+    ]
     for name, line in (WEIGHTED | PLAIN).items():
         text = "\n".join(line(k, *row) for k, row in enumerate(rows))
         expected = {
             word: sorted(
-                Pronunciation(said, math.log(p) if name in WEIGHTED else 0)
-                for said, p in variants.items()
+                Pronunciation(pronounced, math.log(p) if name in WEIGHTED else 0)
+                for pronounced, p in variants.items()
             )
             for word, variants in lexicon.items()
         }

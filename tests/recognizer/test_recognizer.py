@@ -62,16 +62,16 @@ def test_a_long_recording_keeps_its_words_and_times(recognizer, speech):
     once = np.concatenate([u.audio.read().samples for u in alex])
     utterances = alex * 30
     samples = np.tile(once, 30)
-    said, found = (
+    ref, found = (
         [word for u in utterances for word in u.words],
         recognizer.transcribe(samples, n_best=3),
     )
     assert len(samples) > 8000 * 103  # more than one piece to decode, and one block to align
-    # Against the short recording's words, as the tiny model's own errors depend on the processor.
+    # Against the short recording's words, as the tiny model's own errors depend on the CPU.
     assert found.text.split() == recognizer.transcribe(once).text.split() * 30
-    assert len(found.words) == len(said)
+    assert len(found.words) == len(ref)
     assert len({text for text, _ in found.n_best}) == 3
-    aligned = recognizer.align(samples, said)
+    aligned = recognizer.align(samples, ref)
     assert found.words[-1].start_s == pytest.approx(aligned.words[-1].start_s, abs=0.05)
     assert aligned.words[-1].end_s > len(samples) / 8000 - 1
 
@@ -139,7 +139,7 @@ def test_format_2_still_opens(speech):
     assert {u.id: tuple(model.transcribe(u.audio).text.split()) for u in speech.test} == expected
     assert score({u.id: u.words for u in speech.test}, expected).rate < 30
     (word, *_) = model.align(speech.test[0].audio, ["sixxty", *speech.test[0].words[1:]]).words
-    assert word.is_guessed
+    assert word.from_g2p
 
 
 def test_format_3_opens_with_its_mixtures_and_word_pieces(speech):

@@ -78,7 +78,7 @@ def test_a_sentence_beyond_the_context_is_scored_in_windows(gpt2):
     assert found[64:96] == pytest.approx(network.plainly(tokens[32:97])[32:], abs=1e-4)
 
 
-def test_bf16_is_near_fp32_and_only_for_a_processor_that_has_it(gpt2, monkeypatch):
+def test_bf16_is_near_fp32_and_only_for_a_cpu_that_has_it(gpt2, monkeypatch):
     exact = CausalLm(gpt2, capitals="none")(SENTENCES)
     found = {}
     for has_it in (False, True):

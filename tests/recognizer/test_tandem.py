@@ -13,7 +13,7 @@ from scipy.special import softmax
 
 from asr import AsrError, Recognizer
 from asr.frontend import Audio, Fbank, FrontEnd, SpeakerNorm
-from asr.recognizer import Heard, Tandem
+from asr.recognizer import Features, Tandem
 from asr.recognizer.tandem import klt
 from asr.settings import fingerprint
 
@@ -52,7 +52,7 @@ def test_the_klt_finds_the_axes_that_an_svd_does():
 
 @pytest.mark.whole
 def test_the_features_are_the_models_phone_posteriors_rotated(tandem, recognizer, audios):
-    states = softmax(recognizer.log_posteriors(Heard(recognizer.front_end(audios[0]))), axis=1)
+    states = softmax(recognizer.log_posteriors(Features(recognizer.front_end(audios[0]))), axis=1)
     phones = states.reshape(len(states), -1, 3).sum(axis=2)
     unrotated = tandem(audios[0]).values @ tandem.axes.T + tandem.mean
     assert np.exp(unrotated) == pytest.approx(phones, abs=0.02)  # training may have been in bf16
@@ -93,7 +93,7 @@ def test_a_speaker_is_pooled_as_the_model_pools_them(recognizer, audios, tmp_pat
     model = with_stage(recognizer, SpeakerNorm())
     model.save(tmp_path)
     stage = Tandem(str(tmp_path), "states", hop_ms=12.5).fit(audios)
-    expected = softmax(model.log_posteriors(model.listen(audios)[0][0]), axis=1)
+    expected = softmax(model.log_posteriors(model.extract_features(audios)[0][0]), axis=1)
     assert np.exp(stage.log_posteriors(audios)[0].values) == pytest.approx(expected, abs=0.02)
     assert np.abs(stage.together(audios)[0].values - stage(audios[0]).values).max() > 0.1
 
@@ -150,7 +150,7 @@ def test_a_run_with_vfr_shifts_and_adaptation_outlives_its_inner_model(
         "run", *SMALL, *tandem, *shifts, "frame_rate=vfr", "adapt=linear_input", "hydra.run.dir=run"
     )
     shutil.rmtree(tmp_path / "inner")
-    heard = [asr("transcribe", "run/model", u.audio.location).out for u in speech.test[:4]]
-    assert any(" ".join(u.words) in text for u, text in zip(speech.test, heard))
+    printed = [asr("transcribe", "run/model", u.audio.location).out for u in speech.test[:4]]
+    assert any(" ".join(u.words) in text for u, text in zip(speech.test, printed))
     stages = json.loads((tmp_path / "run/model/model.json").read_text())["front_end"]["stages"]
     assert stages[0]["_target_"] == "asr.recognizer.Tandem"

@@ -32,14 +32,14 @@ def test_of_homophones_the_commoner_training_word_wins_and_the_tie_is_told(
     lm = flat_arpa(tmp_path / "flat.arpa", [*speech.lexicon, *(f"a{word}" for word in common)])
     system = wired(*SMALL, *corpus, *[f"lm.path={lm}"] * has_a_file)
     model = system.recognizer()
-    heard = set()
+    recognised = set()
     for u in speech.test:
         best = model.transcribe(u.audio).text
         assert model.transcribe(u.audio, n_best=3).text == best
         assert model.transcribe(u.audio, lattice=True).text == best
-        heard.update(best.split())
-    assert heard & set(common)
-    assert not heard & {f"a{word}" for word in common}
+        recognised.update(best.split())
+    assert recognised & set(common)
+    assert not recognised & {f"a{word}" for word in common}
     for notes in (system.notes(), check(system.config, system.cache).notes):
         assert any("one (not aone)" in note for note in notes)
 
@@ -68,7 +68,7 @@ def test_a_saved_model_groups_a_speakers_files_as_the_run_does(speech, monkeypat
     model = system.recognizer()
     by_run = {}
     for group in groups:
-        found = model.decode(model.listen(part.audios(group, Condition())))
+        found = model.decode(model.extract_features(part.audios(group, Condition())))
         by_run |= {u.id: transcript.n_best[0] for u, transcript in zip(group, found)}
     together = model.transcribe_speaker([u.audio for u in spoken])
     assert [t.text for t in together] == [by_run[u.id][0] for u in spoken]
@@ -101,6 +101,6 @@ def test_an_adaptation_is_told_of_the_streams_if_it_asks():
     audio = system.data.corpus.test[0].audio
     model = system.recognizer()
     for adaptation in (Asking(), not_asking):
-        said = replace(model, adaptation=adaptation).transcribe(audio).text
-        assert said == model.transcribe(audio).text
+        text = replace(model, adaptation=adaptation).transcribe(audio).text
+        assert text == model.transcribe(audio).text
     assert told == [model.front_end(model.read(audio)).own_streams]

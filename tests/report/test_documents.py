@@ -14,7 +14,7 @@ from asr.report.tables import grids, seeds_cell
 from asr.report.terminal import print_results
 from asr.report.write import write_reports
 from asr.scoring import Results, Row
-from asr.scoring.exhibits import Example, Exhibits, Figure, Image, Panel, Series
+from asr.scoring.plot_data import Example, Figure, Image, Panel, PlotData, Series
 from asr.scoring.results import Judgement
 from asr.sweep.write import write_joint
 
@@ -46,7 +46,7 @@ def odd(tmp_path):
         tmp_path / "results.json"
     )
     figure = Figure("x", ODD, [Panel(ODD, "x", "y", spans=[(ODD, 0, 1)])])
-    Exhibits([], [Example(ODD, [ODD], ["<b>"], "", figure)]).save(tmp_path / "exhibits.json")
+    PlotData([], [Example(ODD, [ODD], ["<b>"], "", figure)]).save(tmp_path / "exhibits.json")
     write_reports(tmp_path)
     return tmp_path
 
@@ -55,7 +55,7 @@ def test_the_page_sets_code_apart_and_shows_a_hypothesis_on_its_own_line(tmp_pat
     Results("c", None, [], notes=["Type `asr check <b>` now."]).save(tmp_path / "results.json")
     figure = Figure("x", "", [Panel("", "x", "y")])
     example = Example("u", ["one", "two", "six"], ["won", "too", "six"], "", figure)
-    Exhibits([], [example]).save(tmp_path / "exhibits.json")
+    PlotData([], [example]).save(tmp_path / "exhibits.json")
     write_reports(tmp_path)
     html = (tmp_path / "report.html").read_text()
     assert "Type <code>asr check &lt;b&gt;</code> now." in html
@@ -140,9 +140,9 @@ def test_a_joint_report_draws_the_training_of_every_setting(tmp_path):
         Results("c", "s", [row]).save(tmp_path / name / "results.json")
         curves = [Series(expert, [1.0], [loss]) for expert, loss in by_expert.items()]
         training = Figure("training", "Training curves", [Panel("", "epoch", "loss", curves)])
-        Exhibits([training]).save(tmp_path / name / "exhibits.json")
+        PlotData([training]).save(tmp_path / name / "exhibits.json")
     write_joint([tmp_path / "a", tmp_path / "b"], tmp_path / "joint", baseline="b")
-    (figure,) = Exhibits.load(tmp_path / "joint/exhibits.json").figures
+    (figure,) = PlotData.load(tmp_path / "joint/exhibits.json").figures
     lines = {series.label: series.y for series in figure.panels[0].series}
     assert (figure.title, lines) == ("Training curves", {"a": [3.0], "b (raw-d)": [4.0]})
 
@@ -150,11 +150,11 @@ def test_a_joint_report_draws_the_training_of_every_setting(tmp_path):
 def test_a_joint_report_says_when_an_interval_is_bolder_than_its_p(tmp_path):
     for name, n_wrong in (("a", 5), ("b", 0)):
         write(tmp_path / name / "ref.txt", "".join(f"u{k} yes\n" for k in range(20)))
-        heard = ["no"] * n_wrong + ["yes"] * (20 - n_wrong)
-        write(tmp_path / name / "hyp.txt", "".join(f"u{k} {w}\n" for k, w in enumerate(heard)))
+        hyp = ["no"] * n_wrong + ["yes"] * (20 - n_wrong)
+        write(tmp_path / name / "hyp.txt", "".join(f"u{k} {w}\n" for k, w in enumerate(hyp)))
         row = Row("s", "clean", 0, "wer", 5 * n_wrong, n_wrong, 20, (0, 50), "ref.txt", "hyp.txt")
         Results("c", "s", [row]).save(tmp_path / name / "results.json")
-        Exhibits().save(tmp_path / name / "exhibits.json")
+        PlotData().save(tmp_path / name / "exhibits.json")
     joint = write_joint([tmp_path / "a", tmp_path / "b"], tmp_path / "joint")
     assert joint.listings[0].rows[0][3] == pytest.approx(2 / 2**5, abs=0.01)
     assert joint.notes[-1].endswith("Go by p.")

@@ -12,7 +12,7 @@ from asr.report.set_ups import set_up_figures, summary
 from asr.report.verdicts import forest_plots
 from asr.report.write import write_reports
 from asr.scoring import Results, Row
-from asr.scoring.exhibits import Figure, Panel, Series
+from asr.scoring.plot_data import Figure, Panel, Series
 from asr.scoring.results import Effect, Judgement, TableInfo
 
 ROW = Row("fc", "clean", 0, "wer", 10, 10, 100, (5, 15), table="published-table2", paper=7)

@@ -10,23 +10,23 @@ from asr.report.plots import pdf, png
 from asr.report.snr import against_snr
 from asr.report.tables import heading, listing_grid
 from asr.scoring import Results, Row
-from asr.scoring.exhibits import Figure, Panel
+from asr.scoring.plot_data import Figure, Panel
 from asr.scoring.results import Listing, TableInfo
 
 
 @pytest.fixture(autouse=True)
 def _drawn_afresh():
     """These tests watch the drawing, and leave empty files in its memory."""
-    for remembered in (plots._png, plots._pdf):
-        remembered.cache_clear()
+    for cached in (plots._png, plots._pdf):
+        cached.cache_clear()
     yield
-    for remembered in (plots._png, plots._pdf):
-        remembered.cache_clear()
+    for cached in (plots._png, plots._pdf):
+        cached.cache_clear()
 
 
 def test_a_system_has_one_colour_and_one_legend_entry_across_noises(monkeypatch):
-    heard = [("a", "pink@0"), ("b", "pink@0"), ("b", "white@0"), ("c", "white@0")]
-    rows = [Row(system, condition, 0, "wer", 10, 1, 10, (5, 15)) for system, condition in heard]
+    cells = [("a", "pink@0"), ("b", "pink@0"), ("b", "white@0"), ("c", "white@0")]
+    rows = [Row(system, condition, 0, "wer", 10, 1, 10, (5, 15)) for system, condition in cells]
     (figure,) = against_snr(Results("c", None, rows))
     drawn = []
     monkeypatch.setattr(Canvas, "savefig", lambda canvas, *_, **__: drawn.append(canvas))
@@ -55,7 +55,7 @@ def test_a_pdf_is_a_vector_figure_of_a_columns_width_with_no_title(monkeypatch):
     monkeypatch.setattr(Canvas, "savefig", lambda canvas, *_, **__: drawn.append(canvas))
     pdf(figure)
     assert drawn[0].get_suptitle() == ""
-    assert drawn[0].axes[0].get_title() == "simulated line + car noise"
+    assert drawn[0].axes[0].get_title() == "simulated telephone channel + car noise"
 
 
 def test_each_set_up_has_its_own_panels():
@@ -70,7 +70,7 @@ def test_each_set_up_has_its_own_panels():
 def test_a_tables_conditions_are_put_in_words():
     labels, shared = headings(["simulated_telephone", "simulated_telephone+shift:2"])
     assert labels == ["shift of 0 ms", "shift of 2 ms"]
-    assert "simulated telephone line" in shared
+    assert "simulated telephone channel" in shared
     assert headings(["factory1@12", "clean"]) == (["factory noise, 12 dB", "clean"], "")
 
 

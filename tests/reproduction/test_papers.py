@@ -14,7 +14,7 @@ from asr.frontend import Condition
 from asr.reproduction.plan_check import check_plan
 from asr.scoring import read_tallies, tallied
 from asr.scoring.contrasts import compare_variances
-from asr.scoring.results import AS_PUBLISHED, WITH_HYBRID
+from asr.scoring.results import AS_PUBLISHED, DEFAULT_SET_UP
 from asr.text.transcripts import read_transcripts
 
 pytestmark = pytest.mark.usefixtures("undrawn")
@@ -46,9 +46,9 @@ def test_main_only_has_the_whole_recipes_main_claim_and_just_its_systems(name):
     whole = plan_of(name)
     plan = plan_of(name, "recipe.main_only=true")
     check_plan(plan)
-    published, hybrid = plan.claims
+    published, default = plan.claims
     assert (published.is_main, published.set_up) == (True, AS_PUBLISHED)
-    assert (hybrid.is_main, hybrid.repeats_main, hybrid.set_up) == (False, True, WITH_HYBRID)
+    assert (default.is_main, default.repeats_main, default.set_up) == (False, True, DEFAULT_SET_UP)
     assert [claim.text for claim in whole.claims if claim.is_main] == [published.text]
     claimed = {setup for claim in plan.claims for setup, _ in claim.all_cells}
     assert {setup for table in plan.tables for setup in table.setups} == claimed
@@ -80,11 +80,11 @@ def test_main_only_brings_its_folds_and_seeds_unless_they_are_given(overrides, d
 )
 def test_as_published_follows_the_paper(name, network, normalize, unit, rate):
     baselines = [claim.others[0][0] for claim in plan_of(name, "recipe.main_only=true").claims]
-    published, hybrid = configs_of(name, baselines)
+    published, default = configs_of(name, baselines)
     assert (published.network and type(published.network)) == network
     assert (published.normalize, published.hmm.unit) == (normalize, unit)
-    assert published.sample_rate == hybrid.sample_rate == rate
-    assert (hybrid.network, hybrid.hmm.unit) == (None, "triphone")
+    assert published.sample_rate == default.sample_rate == rate
+    assert (default.network, default.hmm.unit) == (None, "triphone")
 
 
 @pytest.mark.whole
@@ -98,9 +98,9 @@ def test_as_published_follows_the_paper(name, network, normalize, unit, rate):
 def test_a_users_own_network_stays_the_hybrids(name, users):
     plan = plan_of(name, *users.split(), "recipe.main_only=true")
     setups = [claim.others[0][0] for claim in plan.claims]
-    published, hybrid = configs_of(name, setups, *users.split())
+    published, default = configs_of(name, setups, *users.split())
     assert isinstance(published.network, Gmm | BinaryPairs)
-    assert hybrid.network == composed(users.split()).network
+    assert default.network == composed(users.split()).network
 
 
 def test_by_factor_changes_one_factor_at_a_time():
@@ -109,12 +109,12 @@ def test_by_factor_changes_one_factor_at_a_time():
     own = {claim.set_up: set(claim.others[0][0].overrides) for claim in plan.claims}
     published = own[AS_PUBLISHED]
     assert published - own[f"{AS_PUBLISHED} but for the normalisation"] == {"normalize=none"}
-    assert own[f"{AS_PUBLISHED} but for the model"] - own[WITH_HYBRID] == {
+    assert own[f"{AS_PUBLISHED} but for the model"] - own[DEFAULT_SET_UP] == {
         "normalize=none",
         "decoder.grammar=isolated",
     }
-    with_line = own[f"{AS_PUBLISHED} but with a simulated line"]
-    assert with_line - published == {"train_condition=telephone"}
+    with_telephone = own[f"{AS_PUBLISHED} but with a simulated line"]
+    assert with_telephone - published == {"train_condition=telephone"}
 
 
 def test_the_shortest_windows_expert_is_the_baseline_and_is_trained_once():
@@ -140,7 +140,7 @@ def test_a_choice_is_made_on_dev_speech_in_the_tested_condition(tmp_path):
     assert choices.rows[0][-1] == "eq2 alpha=1 (1)"
     phones = "recipe=channel", "experiment=tiny", "decoder.grammar=phone_loop"
     fixed = wired(*phones, "normalize=silence_bias", "normalize.accumulate=true")
-    expected = fixed.tested([fixed.primary], Condition.parse("telephone"))[fixed.primary]
+    expected = fixed.refs_and_hyps([fixed.primary], Condition.parse("telephone"))[fixed.primary]
     assert read_transcripts(tmp_path / run.results.rows[1].hyp, case="keep") == expected.hyps
 
 

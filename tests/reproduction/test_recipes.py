@@ -15,7 +15,7 @@ from asr.reproduction.plan_check import check_plan
 from asr.reproduction.recipe import Claim, Curves, Plan, Plot, Setup, Study, Table, cells
 from asr.scoring import Results, score
 from asr.scoring.blocks import Blocks
-from asr.scoring.exhibits import Exhibits
+from asr.scoring.plot_data import PlotData
 from asr.text.transcripts import read_transcripts
 
 
@@ -100,7 +100,7 @@ def test_each_recipe_runs_on_the_tiny_corpus(asr, tmp_path, name):
         assert 0 < claim["p"] <= 1
     plan = plan_of(name, *fewer, f"recipe.headline=[{','.join(stored['headline'])}]")
     assert_the_numbers_follow_from_the_plan_and_the_files(plan, tmp_path / "run")
-    assert all(figure.caption for figure in Exhibits.load(tmp_path / "run/exhibits.json").figures)
+    assert all(figure.caption for figure in PlotData.load(tmp_path / "run/exhibits.json").figures)
     assert any(row["paper"] for row in stored["rows"]) == (name != "channel")
     if name == "channel":
         values = {(r["table"], r["system"], r["condition"]): r["value"] for r in stored["rows"]}

@@ -1,4 +1,4 @@
-"""An encoder hears each recording once, whichever folds and runs need it."""
+"""An encoder encodes each recording once, whichever folds and runs need it."""
 
 from collections import Counter
 
@@ -31,7 +31,7 @@ def encoder(tmp_path_factory):
 
 @pytest.fixture
 def encoded(monkeypatch):
-    """How often the encoder has heard each waveform. The shards are small, so there are several."""
+    """How often the encoder has been given each waveform. The shards are small, so there are several."""
     monkeypatch.setattr("asr.steps.speech.SHARD_S", 20)
     counts = Counter()
     encode = Pretrained.encode
@@ -56,12 +56,12 @@ def build_features(systems):
 
 def test_four_folds_encode_each_recording_once(encoder, encoded, tmp_path):
     replicate = folds(tmp_path, *encoder)
-    replicate.tested([replicate.first.primary], Condition())
+    replicate.refs_and_hyps([replicate.first.primary], Condition())
     n_recordings = len(replicate.first.data.utterances)
     assert len(replicate.first.data.speech["train"].shards) > 1
     assert list(encoded.values()) == [1] * n_recordings
 
-    replicate.tested([replicate.first.primary], Condition.parse("white@10"))
+    replicate.refs_and_hyps([replicate.first.primary], Condition.parse("white@10"))
     assert list(encoded.values()) == [1] * 2 * n_recordings
 
     build_features(folds(tmp_path, *encoder, "augment=speed").systems)
@@ -74,7 +74,7 @@ def test_an_edited_transcript_is_aligned_again_and_not_encoded(encoder, encoded,
 
     def alignments():
         replicate = folds(tmp_path, *encoder, "corpus=kaldi", f"corpus.root={root}")
-        replicate.tested([replicate.first.primary], Condition())
+        replicate.refs_and_hyps([replicate.first.primary], Condition())
         return {system.training.alignments("train").key for system in replicate.systems}
 
     before = alignments()

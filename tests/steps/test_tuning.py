@@ -6,10 +6,10 @@ from helpers import SMALL, results, wired
 
 from asr.cache import Cache
 from asr.hmm import Decoder
-from asr.recognizer import Heard
+from asr.recognizer import Features
 from asr.steps.decode.dev_errors import DevSet, best_by_rescoring
 from asr.steps.decode.grid import Grid
-from asr.steps.texts import Folding
+from asr.steps.texts import ScoringMap
 
 
 def counting(monkeypatch, owner, name):
@@ -21,8 +21,10 @@ def counting(monkeypatch, owner, name):
 
 def test_rescoring_finds_what_decoding_finds_in_far_fewer_searches(speech, monkeypatch):
     model = wired(*SMALL, "lm.order=2").recognizer()
-    heard = {u.id: model.log_posteriors(Heard(model.front_end(u.audio.read()))) for u in speech.dev}
-    dev = DevSet(model, heard, {u.id: u.words for u in speech.dev}, Folding())
+    log_posteriors = {
+        u.id: model.log_posteriors(Features(model.front_end(u.audio.read()))) for u in speech.dev
+    }
+    dev = DevSet(model, log_posteriors, {u.id: u.words for u in speech.dev}, ScoringMap())
     grid = Grid((0.5,), (-60, -20, 0, 15, 40, 70, 100, 130, 160), (1, 2, 4))  # a poor middle
     decodes = counting(monkeypatch, Decoder, "decode")
     lattices = counting(monkeypatch, Decoder, "lattice")
@@ -30,7 +32,7 @@ def test_rescoring_finds_what_decoding_finds_in_far_fewer_searches(speech, monke
     assert exact != grid.middle
     errors = cache(lambda search: np.array(dev.rescored_errors(grid, search)))
     assert best_by_rescoring(grid, lambda searches: list(map(errors, searches))) == exact
-    assert len(lattices) <= 3 * len(heard) <= len(decodes) / 3
+    assert len(lattices) <= 3 * len(log_posteriors) <= len(decodes) / 3
 
 
 def test_with_everything_fixed_nothing_is_searched(tmp_path, monkeypatch):

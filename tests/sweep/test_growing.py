@@ -18,7 +18,7 @@ import asr as package
 from asr.api import task
 from asr.api.job_configs import JobConfigs
 from asr.api.sweeper import grid_jobs
-from asr.scoring.exhibits import Exhibits
+from asr.scoring.plot_data import PlotData
 
 pytestmark = pytest.mark.usefixtures("undrawn")
 
@@ -166,7 +166,7 @@ def test_paired_keys_make_a_list_that_is_drawn_as_one_key(tmp_path):
     done = sweep(tmp_path, *keys, "paired=[decoder.word_penalty,combine.prior_scale]")
     pairs = [(row["decoder.word_penalty"], row["combine.prior_scale"]) for row in done.table()]
     assert pairs == [(5, 0.5), (40, 1)]
-    ((line,),) = (p.series for p in Exhibits.load(tmp_path / "exhibits.json").figures[0].panels)
+    ((line,),) = (p.series for p in PlotData.load(tmp_path / "exhibits.json").figures[0].panels)
     assert line.x == [5, 40]
 
 
@@ -214,7 +214,7 @@ def test_a_killed_search_goes_on_and_marks_its_best_trial(tmp_path, stored):
         best["best_params"]["decoder.word_penalty"]
     )
     assert all(len(row.system.partition("=")[2]) <= 7 for row in done.results.rows)
-    (panel,) = Exhibits.load(done.folder / "exhibits.json").figures[0].panels
+    (panel,) = PlotData.load(done.folder / "exhibits.json").figures[0].panels
     assert [s.y for s in panel.series if s.starred] == [[best["best_value"]]]
 
 

@@ -13,7 +13,7 @@ from asr import AsrError, Run
 from asr.experiment.identity import identity
 from asr.report.axes import Tick, in_order, suits_log_scale
 from asr.scoring import Results, Row
-from asr.scoring.exhibits import Exhibits
+from asr.scoring.plot_data import PlotData
 from asr.scoring.results import SystemFacts
 from asr.sweep.write import write_joint
 
@@ -77,7 +77,7 @@ def read_csv(path):
 
 
 def figures(folder):
-    return {figure.name: figure for figure in Exhibits.load(folder / "exhibits.json").figures}
+    return {figure.name: figure for figure in PlotData.load(folder / "exhibits.json").figures}
 
 
 def labels(folder, out):

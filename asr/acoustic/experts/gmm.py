@@ -12,7 +12,7 @@ from asr.acoustic.experts.mixture import Mixture, fit_mixture
 from asr.acoustic.priors import log_priors
 from asr.acoustic.protocols import Arrays, Examples
 from asr.lazy import lazy
-from asr.parallel import side_by_side
+from asr.parallel import map_in_parallel
 from asr.settings import Count, Positive
 
 _FEWEST_FRAMES = 3  # a state with fewer is given the Gaussian of all the frames
@@ -39,7 +39,7 @@ class Gmm:
 
     def fit(self, examples: Examples, n_outputs: int) -> "StateMixtures":
         by_state = _frames_by_state(examples, n_outputs)
-        mixtures = side_by_side(self._fit_state, by_state)
+        mixtures = map_in_parallel(self._fit_state, by_state)
         counts = np.array([len(frames) for frames in by_state])
         return StateMixtures(_stacked(mixtures), log_priors(counts), self.acoustic_scale)
 

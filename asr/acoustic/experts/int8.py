@@ -16,7 +16,7 @@ from asr.acoustic.protocols import AnyExpert
 from asr.errors import AsrError
 from asr.lazy import lazy
 
-# Without VNNI, a processor adds two products in 16 bits, which larger weights would overflow.
+# Without VNNI, a CPU adds two products in 16 bits, which larger weights would overflow.
 _LARGEST_WEIGHT = 63
 _ALL_BUT_THE_SIGN = np.int32(0x7FFFFFFF)
 
@@ -47,7 +47,7 @@ class _Layer(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Int8Expert(Expert):
-    """An MLP expert that recognises in 8-bit integers, on an x86 processor."""
+    """An MLP expert that recognises in 8-bit integers, on an x86 CPU."""
 
     @lazy
     def _integer_layers(self) -> list[_Layer]:

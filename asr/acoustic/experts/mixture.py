@@ -43,9 +43,11 @@ def expectation(mixture: Mixture, observed: np.ndarray) -> tuple[np.ndarray, flo
     return joint / likelihoods, float((np.log(likelihoods) + peak).sum())
 
 
-def maximisation(shares: np.ndarray, observed: np.ndarray, variance_floor: float) -> Mixture:
+def maximisation(
+    responsibilities: np.ndarray, observed: np.ndarray, variance_floor: float
+) -> Mixture:
     """The likeliest mixture for these shares, of those with no variance under the floor."""
-    totals = shares @ observed
+    totals = responsibilities @ observed
     counts = totals[:, :1]
     means, squares = np.split(totals[:, 1:] / np.maximum(counts, _LEAST_COUNT), 2, axis=1)
     variances = np.maximum(squares - means**2, variance_floor)
@@ -72,6 +74,6 @@ def fit_mixture(frames: np.ndarray, size: int, iterations: int, variance_floor: 
     while (count := len(mixture.weights)) < size:
         mixture = split(mixture, min(count, size - count))
         for _ in range(iterations):
-            shares, _ = expectation(mixture, observed)
-            mixture = maximisation(shares, observed, variance_floor)
+            responsibilities, _ = expectation(mixture, observed)
+            mixture = maximisation(responsibilities, observed, variance_floor)
     return mixture

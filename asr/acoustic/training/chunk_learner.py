@@ -65,7 +65,7 @@ class ChunkLearner:
         layout: Layout,
         updates: int,
         seed: int,
-        held: np.ndarray,
+        loop_output_of: np.ndarray,
         mmi: Mmi | None,
         kl_weight: float = 0.0,
     ) -> None:
@@ -79,7 +79,13 @@ class ChunkLearner:
         self._sequence_loss = SequenceLoss(mmi, settings, hardware) if mmi else None
         length = settings.chunk_frames
         self._chunks = Chunks(
-            examples, expert.standardised, held, length, layout.stacked, settings.stretch, seed
+            examples,
+            expert.standardised,
+            loop_output_of,
+            length,
+            layout.stacked,
+            settings.stretch,
+            seed,
         )
         self._per_batch = max(settings.batch_size // length, 1)
         self._module = expert.make_module()

@@ -24,14 +24,14 @@ class _Pass(NamedTuple):
 class Chunks:
     """An endless series of training chunks, each `length` frames long.
 
-    `held[output]` labels the next frame while a path stays put; each row is `stacked` frames.
+    `loop_output_of[output]` is that of its self-loop. Each row is `stacked` frames.
     """
 
     def __init__(
         self,
         examples: Examples,
         standardise: Callable[[np.ndarray], np.ndarray],
-        held: np.ndarray,
+        loop_output_of: np.ndarray,
         length: int,
         stacked: int,
         stretch: float,
@@ -39,7 +39,7 @@ class Chunks:
     ) -> None:
         self._examples = examples
         self._standardise = standardise
-        self._held = held
+        self._loop_output_of = loop_output_of
         self._length = length
         self._stacked = stacked
         self._stretch = stretch
@@ -59,7 +59,7 @@ class Chunks:
             return values, labels
         return (
             _resampled(values, self._length, self._stacked, speed, rng),
-            retimed(labels, self._held, self._length, speed),
+            retimed(labels, self._loop_output_of, self._length, speed),
         )
 
     def _lay_out(self, pass_number: int) -> _Pass:
@@ -94,17 +94,19 @@ def _resampled(
     return single[rows.clip(0, len(single) - 1)].reshape(length, -1)
 
 
-def entered(labels: np.ndarray, held: np.ndarray) -> np.ndarray:
+def entry_frames(labels: np.ndarray, loop_output_of: np.ndarray) -> np.ndarray:
     """The frames at which the path moves on, and the first."""
-    return np.flatnonzero(np.r_[True, labels[1:] != held[labels[:-1]]])
+    return np.flatnonzero(np.r_[True, labels[1:] != loop_output_of[labels[:-1]]])
 
 
-def retimed(labels: np.ndarray, held: np.ndarray, length: int, speed: float) -> np.ndarray:
+def retimed(
+    labels: np.ndarray, loop_output_of: np.ndarray, length: int, speed: float
+) -> np.ndarray:
     """The labels of the same speech at `speed`. However fast, each unit keeps a frame."""
-    old_starts = entered(labels, held)
+    old_starts = entry_frames(labels, loop_output_of)
     units = labels[old_starts]
     rank = np.arange(len(units))
     starts = np.maximum.accumulate(np.round(old_starts / speed).astype(np.int64) - rank) + rank
     frames = np.arange(length)
     current = np.searchsorted(starts, frames, "right") - 1
-    return np.where(starts[current] == frames, units[current], held[units[current]])
+    return np.where(starts[current] == frames, units[current], loop_output_of[units[current]])

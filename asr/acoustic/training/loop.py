@@ -18,13 +18,14 @@ from asr.acoustic.hardware import Hardware, choose_repeatable_kernels, explainin
 from asr.acoustic.priors import log_priors
 from asr.acoustic.protocols import AnyExpert, Examples, Network, Trainable, labels_of
 from asr.acoustic.settings import Layout, TrainSettings
-from asr.acoustic.standardising import spread, standardiser
+from asr.acoustic.standardising import evenly_spaced, standardiser
 from asr.acoustic.training.checkpoint import Checkpoint
 from asr.acoustic.training.chunk_learner import ChunkLearner
 from asr.acoustic.training.mmi import Mmi
 from asr.acoustic.training.window_learner import WindowLearner
+from asr.compat.moved import with_old_names
 from asr.errors import AsrError
-from asr.parallel import side_by_side
+from asr.parallel import map_in_parallel
 from asr.progress import progress
 
 log = logging.getLogger(__name__)
@@ -97,6 +98,7 @@ class _History:
         return _History(best, state["best_epoch"], state["step"], state["loss"], curve)
 
 
+@with_old_names
 @explaining_full_memory()
 def train_expert(
     expert: E,
@@ -110,7 +112,7 @@ def train_expert(
     stream_width: int | None = None,
     *,
     stacked: int = 1,
-    held_outputs: np.ndarray | None = None,
+    self_loop_outputs: np.ndarray | None = None,
     checkpoint: Path | None = None,
     layout: Layout | None = None,
     on_epoch: Callable[[list[Epoch]], None] | None = None,
@@ -120,7 +122,7 @@ def train_expert(
     """Train on from `expert`. With no `dev` examples, the last epoch is kept.
 
     `stream_width` and `stacked` are the columns' `layout`, unless that is given whole.
-    `held_outputs` is the topology's.
+    `self_loop_outputs` is the topology's.
     The file `checkpoint` is written every minute, and resumed from if it is there.
     `on_epoch` gets the curve so far.
     `kl_weight` is the share of the loss that holds the posteriors to those of `expert`.
@@ -136,7 +138,15 @@ def train_expert(
         choose_repeatable_kernels()
     history = _History(expert)
     learner = _learner(
-        expert, train, settings, layout, updates, seed, held_outputs, kl_weight, kept_log_priors
+        expert,
+        train,
+        settings,
+        layout,
+        updates,
+        seed,
+        self_loop_outputs,
+        kl_weight,
+        kept_log_priors,
     )
     saver = Checkpoint(checkpoint)
     if saved := saver.load():
@@ -171,21 +181,25 @@ def _learner(
     layout: Layout,
     updates: int,
     seed: int,
-    held: np.ndarray | None,
+    loop_output_of: np.ndarray | None,
     kl_weight: float = 0.0,
     priors: np.ndarray | None = None,
 ) -> WindowLearner | ChunkLearner:
     if isinstance(expert, Expert) and not settings.mmi:  # the fast path
         return WindowLearner(expert, train, settings, layout, updates, seed, kl_weight)
-    if held is None:
-        held = np.arange(expert.n_outputs)
+    if loop_output_of is None:
+        loop_output_of = np.arange(expert.n_outputs)
     mmi = None
     if settings.mmi:
         if priors is None:
-            counts = sum(np.bincount(labels, minlength=len(held)) for labels in labels_of(train))
+            counts = sum(
+                np.bincount(labels, minlength=len(loop_output_of)) for labels in labels_of(train)
+            )
             priors = log_priors(np.asarray(counts))
-        mmi = Mmi.estimate(train, held, priors, settings.mmi_tolerance)
-    return ChunkLearner(expert, train, settings, layout, updates, seed, held, mmi, kl_weight)
+        mmi = Mmi.estimate(train, loop_output_of, priors, settings.mmi_tolerance)
+    return ChunkLearner(
+        expert, train, settings, layout, updates, seed, loop_output_of, mmi, kl_weight
+    )
 
 
 def _summary(epoch: Epoch, number: int, epochs: int) -> str:
@@ -197,8 +211,8 @@ def _summary(epoch: Epoch, number: int, epochs: int) -> str:
 
 def evaluate(expert: AnyExpert, dev: Examples) -> tuple[float, float]:
     """The loss of a frame, and the percentage of frames that are right."""
-    chosen = spread(len(dev), _MAX_DEV_UTTERANCES)
-    tallies = side_by_side(partial(_tally, expert, dev), chosen)
+    chosen = evenly_spaced(len(dev), _MAX_DEV_UTTERANCES)
+    tallies = map_in_parallel(partial(_tally, expert, dev), chosen)
     if not tallies:
         return 0.0, 0.0
     loss, correct, count = map(sum, zip(*tallies))

@@ -2,7 +2,7 @@
 
 The loss is log P(denominator) − log P(numerator). The numerator graph holds the labelled sequence
 of units, and the denominator graph any sequence, weighted by a bigram of the training labels'
-units, as in Xiong et al. (2016). A unit is what a path enters and may then hold: a state, or a
+units, as in Xiong et al. (2016). A unit has one entry and one self-loop: a state, or a
 whole phone of a chain topology. Tied units know their neighbouring phones, so that bigram does the
 work of a longer phone n-gram.
 
@@ -16,7 +16,7 @@ import numpy as np
 from numba import njit
 
 from asr.acoustic.protocols import Examples, labels_of
-from asr.acoustic.training.chunks import entered
+from asr.acoustic.training.chunks import entry_frames
 
 _UNSEEN_SHARE = 1e-3  # of each bigram row, spread over all units
 NEGLIGIBLE_ALPHA = 1e-6  # a unit with less of a frame's forward probability is pruned
@@ -46,11 +46,11 @@ class Bigram(NamedTuple):
 class Numerator(NamedTuple):
     """One chunk's numerator graph: a row of units, each with the frame at which its label starts.
 
-    A unit is entered with its output in `entering`, and held with that in `holding`.
+    `entry_outputs` score each unit's first frame, and `loop_outputs` its self-loop.
     """
 
-    entering: np.ndarray
-    holding: np.ndarray
+    entry_outputs: np.ndarray
+    loop_outputs: np.ndarray
     starts: np.ndarray
     log_weight: float  # the bigram's
 
@@ -59,11 +59,11 @@ class Numerator(NamedTuple):
 class Mmi:
     """The graphs of lattice-free MMI, and forward-backward on them.
 
-    Unit u is entered with the output `units[u]`, and held with `held[units[u]]`. In the numerator,
-    a unit may start up to `tolerance` frames from where its label does.
+    Unit u has the entry output `units[u]`, and the self-loop output `loop_output_of[units[u]]`. In
+    the numerator, a unit may start up to `tolerance` frames from where its label does.
     """
 
-    held: np.ndarray
+    loop_output_of: np.ndarray
     units: np.ndarray
     bigram: Bigram
     log_priors: np.ndarray
@@ -71,9 +71,11 @@ class Mmi:
 
     @classmethod
     def estimate(
-        cls, examples: Examples, held: np.ndarray, log_priors: np.ndarray, tolerance: int
+        cls, examples: Examples, loop_output_of: np.ndarray, log_priors: np.ndarray, tolerance: int
     ) -> "Mmi":
-        sequence = np.concatenate([labels[entered(labels, held)] for labels in labels_of(examples)])
+        sequence = np.concatenate(
+            [labels[entry_frames(labels, loop_output_of)] for labels in labels_of(examples)]
+        )
         units, numbers = np.unique(sequence, return_inverse=True)
         pairs, counts = np.unique([numbers, np.roll(numbers, -1)], axis=1, return_counts=True)
         predecessors, successors = pairs
@@ -84,13 +86,13 @@ class Mmi:
             probabilities=((1 - _UNSEEN_SHARE) * counts / totals[predecessors]).astype(np.float32),
             floor=(_UNSEEN_SHARE * totals / len(numbers)).astype(np.float32),
         )
-        return cls(held, units, bigram, log_priors, tolerance)
+        return cls(loop_output_of, units, bigram, log_priors, tolerance)
 
     def numerator(self, labels: np.ndarray) -> Numerator:
-        starts = entered(labels, self.held)
-        entering = labels[starts]
-        log_weight = _log_probability(np.searchsorted(self.units, entering[1:]), self.bigram)
-        return Numerator(entering, self.held[entering], starts, log_weight)
+        starts = entry_frames(labels, self.loop_output_of)
+        entry_outputs = labels[starts]
+        log_weight = _log_probability(np.searchsorted(self.units, entry_outputs[1:]), self.bigram)
+        return Numerator(entry_outputs, self.loop_output_of[entry_outputs], starts, log_weight)
 
     def occupancies(self, logits: np.ndarray, labels: np.ndarray) -> tuple[Occupancy, Occupancy]:
         """Of the numerator and of the denominator, for one chunk's logits [T, outputs]."""
@@ -99,52 +101,54 @@ class Mmi:
         likelihoods = np.exp(np.maximum(scores, LEAST_LOG_LIKELIHOOD))
         graph = self.numerator(labels)
         posteriors, log_total = _numerator_forward_backward(
-            likelihoods, graph.entering, graph.holding, graph.starts, self.tolerance
+            likelihoods, graph.entry_outputs, graph.loop_outputs, graph.starts, self.tolerance
         )
-        holding = self.held[self.units]
-        denominator = _denominator_forward_backward(likelihoods, self.units, holding, self.bigram)
+        loop_outputs = self.loop_output_of[self.units]
+        denominator = _denominator_forward_backward(
+            likelihoods, self.units, loop_outputs, self.bigram
+        )
         return Occupancy(posteriors, log_total + graph.log_weight), Occupancy(*denominator)
 
 
 @njit(cache=True, nogil=True)
 def _numerator_forward_backward(
     likelihoods: np.ndarray,
-    entering: np.ndarray,
-    holding: np.ndarray,
+    entry_outputs: np.ndarray,
+    loop_outputs: np.ndarray,
     starts: np.ndarray,
     tolerance: int,
 ) -> tuple[np.ndarray, float]:
-    """Alpha has two parts, for entering a unit and for holding it. Each frame's sums to 1."""
+    """Alpha has two parts, for a unit's entry and for its self-loop. Each frame's sums to 1."""
     n_frames = len(likelihoods)
     n_units = len(starts)
-    alpha_entering = np.zeros((n_frames, n_units))
-    alpha_holding = np.zeros((n_frames, n_units))
+    alpha_entry = np.zeros((n_frames, n_units))
+    alpha_loop = np.zeros((n_frames, n_units))
     scales = np.ones(n_frames)
     latest_ends = np.append(starts[1:] + tolerance, n_frames)
-    alpha_entering[0, 0] = 1
-    scales[0] = likelihoods[0, entering[0]]
+    alpha_entry[0, 0] = 1
+    scales[0] = likelihoods[0, entry_outputs[0]]
     for t in range(1, n_frames):
-        alpha = alpha_entering[t - 1] + alpha_holding[t - 1]
+        alpha = alpha_entry[t - 1] + alpha_loop[t - 1]
         for k in range(n_units):
             if t < latest_ends[k]:
-                alpha_holding[t, k] = alpha[k] * likelihoods[t, holding[k]]
+                alpha_loop[t, k] = alpha[k] * likelihoods[t, loop_outputs[k]]
             if k > 0 and abs(t - starts[k]) <= tolerance:
-                alpha_entering[t, k] = alpha[k - 1] * likelihoods[t, entering[k]]
-        scales[t] = alpha_entering[t].sum() + alpha_holding[t].sum()
-        alpha_entering[t] /= scales[t]
-        alpha_holding[t] /= scales[t]
+                alpha_entry[t, k] = alpha[k - 1] * likelihoods[t, entry_outputs[k]]
+        scales[t] = alpha_entry[t].sum() + alpha_loop[t].sum()
+        alpha_entry[t] /= scales[t]
+        alpha_loop[t] /= scales[t]
 
     posteriors = np.zeros_like(likelihoods)
     beta = np.ones(n_units)
     for t in range(n_frames - 1, -1, -1):
         previous_beta = np.zeros(n_units)
         for k in range(n_units):
-            posteriors[t, entering[k]] += alpha_entering[t, k] * beta[k]
-            posteriors[t, holding[k]] += alpha_holding[t, k] * beta[k]
-            if alpha_holding[t, k] > 0:
-                previous_beta[k] += beta[k] * likelihoods[t, holding[k]]
-            if alpha_entering[t, k] > 0 and k > 0:
-                previous_beta[k - 1] += beta[k] * likelihoods[t, entering[k]]
+            posteriors[t, entry_outputs[k]] += alpha_entry[t, k] * beta[k]
+            posteriors[t, loop_outputs[k]] += alpha_loop[t, k] * beta[k]
+            if alpha_loop[t, k] > 0:
+                previous_beta[k] += beta[k] * likelihoods[t, loop_outputs[k]]
+            if alpha_entry[t, k] > 0 and k > 0:
+                previous_beta[k - 1] += beta[k] * likelihoods[t, entry_outputs[k]]
         beta = previous_beta / scales[t]
     return posteriors, np.log(scales).sum()
 
@@ -163,14 +167,14 @@ def _log_probability(sequence: np.ndarray, bigram: Bigram) -> float:
 
 @njit(cache=True, nogil=True, fastmath=True, error_model="numpy")
 def _denominator_forward_backward(
-    likelihoods: np.ndarray, entering: np.ndarray, holding: np.ndarray, bigram: Bigram
+    likelihoods: np.ndarray, entry_outputs: np.ndarray, loop_outputs: np.ndarray, bigram: Bigram
 ) -> tuple[np.ndarray, float]:
     """A chunk may begin and end within any unit. `alpha[t]` is from just before frame t."""
     first, successors, probabilities, floor = bigram
     n_frames = len(likelihoods)
-    n_units = len(entering)
-    alpha_entering = np.zeros((n_frames, n_units), np.float32)
-    alpha_holding = np.zeros((n_frames, n_units), np.float32)
+    n_units = len(entry_outputs)
+    alpha_entry = np.zeros((n_frames, n_units), np.float32)
+    alpha_loop = np.zeros((n_frames, n_units), np.float32)
     alpha = np.zeros((n_frames + 1, n_units), np.float32)
     scales = np.ones(n_frames, np.float32)
     alpha[0] = floor / floor.sum()
@@ -182,30 +186,30 @@ def _denominator_forward_backward(
                 for arc in range(first[u], first[u + 1]):
                     arriving[successors[arc]] += weight * probabilities[arc]
         for u in range(n_units):
-            alpha_entering[t, u] = arriving[u] * likelihoods[t, entering[u]]
-            alpha_holding[t, u] = alpha[t, u] * likelihoods[t, holding[u]]
-        scales[t] = alpha_entering[t].sum() + alpha_holding[t].sum()
+            alpha_entry[t, u] = arriving[u] * likelihoods[t, entry_outputs[u]]
+            alpha_loop[t, u] = alpha[t, u] * likelihoods[t, loop_outputs[u]]
+        scales[t] = alpha_entry[t].sum() + alpha_loop[t].sum()
         for u in range(n_units):
-            alpha_entering[t, u] /= scales[t]
-            alpha_holding[t, u] /= scales[t]
-            if alpha_entering[t, u] + alpha_holding[t, u] > NEGLIGIBLE_ALPHA:
-                alpha[t + 1, u] = alpha_entering[t, u] + alpha_holding[t, u]
+            alpha_entry[t, u] /= scales[t]
+            alpha_loop[t, u] /= scales[t]
+            if alpha_entry[t, u] + alpha_loop[t, u] > NEGLIGIBLE_ALPHA:
+                alpha[t + 1, u] = alpha_entry[t, u] + alpha_loop[t, u]
 
     posteriors = np.zeros_like(likelihoods)
     beta = np.ones(n_units, np.float32)
-    beta_entering = np.zeros(n_units, np.float32)
+    beta_entry = np.zeros(n_units, np.float32)
     for t in range(n_frames - 1, -1, -1):
         by_floor = np.float32(0)
         for u in range(n_units):
-            posteriors[t, entering[u]] += alpha_entering[t, u] * beta[u]
-            posteriors[t, holding[u]] += alpha_holding[t, u] * beta[u]
-            beta_entering[u] = beta[u] * likelihoods[t, entering[u]]
-            by_floor += floor[u] * beta_entering[u]
+            posteriors[t, entry_outputs[u]] += alpha_entry[t, u] * beta[u]
+            posteriors[t, loop_outputs[u]] += alpha_loop[t, u] * beta[u]
+            beta_entry[u] = beta[u] * likelihoods[t, entry_outputs[u]]
+            by_floor += floor[u] * beta_entry[u]
         for u in range(n_units):
             total = np.float32(0)
             if alpha[t, u] > 0:
-                total = by_floor + beta[u] * likelihoods[t, holding[u]]
+                total = by_floor + beta[u] * likelihoods[t, loop_outputs[u]]
                 for arc in range(first[u], first[u + 1]):
-                    total += probabilities[arc] * beta_entering[successors[arc]]
+                    total += probabilities[arc] * beta_entry[successors[arc]]
             beta[u] = total / scales[t]
     return posteriors, np.log(scales.astype(np.float64)).sum()

@@ -32,8 +32,8 @@ class Numerators(NamedTuple):
     def of(cls, graphs: Sequence[Numerator]) -> "Numerators":
         packed = np.zeros((3, len(graphs), max(len(graph.starts) for graph in graphs)), np.int64)
         packed[2] = _NEVER
-        for chunk, (entering, holding, starts, _) in enumerate(graphs):
-            packed[:, chunk, : len(starts)] = entering, holding, starts
+        for chunk, (entry_outputs, loop_outputs, starts, _) in enumerate(graphs):
+            packed[:, chunk, : len(starts)] = entry_outputs, loop_outputs, starts
         return cls(packed, sum(graph.log_weight for graph in graphs))
 
 
@@ -46,8 +46,10 @@ class BatchedMmi:
         arcs[np.repeat(np.arange(len(floor)), np.diff(first)), successors] += probabilities
         self._arcs = torch.tensor(arcs, device=device)
         self._initial = torch.tensor(floor / floor.sum(), device=device)
-        self._entering = torch.tensor(mmi.units, dtype=torch.int64, device=device)
-        self._holding = torch.tensor(mmi.held[mmi.units], dtype=torch.int64, device=device)
+        self._entry_outputs = torch.tensor(mmi.units, dtype=torch.int64, device=device)
+        self._loop_outputs = torch.tensor(
+            mmi.loop_output_of[mmi.units], dtype=torch.int64, device=device
+        )
         self._log_priors = torch.tensor(mmi.log_priors, device=device)
         self._tolerance = mmi.tolerance
 
@@ -63,65 +65,67 @@ class BatchedMmi:
     def _numerator(self, likelihoods: torch.Tensor, numerators: Numerators) -> Occupancies:
         """In double precision, since the labelled path may be very unlikely early in training."""
         _, n_frames, n_outputs = likelihoods.shape
-        entering, holding, starts = torch.from_numpy(numerators.packed).to(likelihoods.device)
+        entry_outputs, loop_outputs, starts = torch.from_numpy(numerators.packed).to(
+            likelihoods.device
+        )
         frames = torch.arange(n_frames, device=likelihoods.device)[:, None]
         latest_ends = functional.pad(starts[:, 1:], (0, 1), value=_NEVER) + self._tolerance
         may_enter = (frames - starts[:, None]).abs() <= self._tolerance
-        may_hold = frames < latest_ends[:, None]
+        may_loop = frames < latest_ends[:, None]
 
         def emitted(outputs: torch.Tensor) -> torch.Tensor:
             return likelihoods.gather(2, outputs[:, None].expand(-1, n_frames, -1)).double()
 
-        enter = emitted(entering) * may_enter
-        hold = emitted(holding) * may_hold
-        alpha_entering = torch.zeros_like(enter)
-        alpha_holding = torch.zeros_like(enter)
-        scales = torch.ones_like(enter[:, :, :1])
-        alpha_entering[:, 0, 0].fill_(1)
-        scales[:, 0, 0] = enter[:, 0, 0]
+        entry_scores = emitted(entry_outputs) * may_enter
+        loop_scores = emitted(loop_outputs) * may_loop
+        alpha_entry = torch.zeros_like(entry_scores)
+        alpha_loop = torch.zeros_like(entry_scores)
+        scales = torch.ones_like(entry_scores[:, :, :1])
+        alpha_entry[:, 0, 0].fill_(1)
+        scales[:, 0, 0] = entry_scores[:, 0, 0]
         for t in range(1, n_frames):
-            alpha = alpha_entering[:, t - 1] + alpha_holding[:, t - 1]
-            entered = functional.pad(alpha[:, :-1], (1, 0)) * enter[:, t]
-            held = alpha * hold[:, t]
-            scales[:, t] = (entered + held).sum(1, keepdim=True)
-            alpha_entering[:, t] = entered / scales[:, t]
-            alpha_holding[:, t] = held / scales[:, t]
+            alpha = alpha_entry[:, t - 1] + alpha_loop[:, t - 1]
+            by_entry = functional.pad(alpha[:, :-1], (1, 0)) * entry_scores[:, t]
+            by_loop = alpha * loop_scores[:, t]
+            scales[:, t] = (by_entry + by_loop).sum(1, keepdim=True)
+            alpha_entry[:, t] = by_entry / scales[:, t]
+            alpha_loop[:, t] = by_loop / scales[:, t]
 
-        beta = torch.ones_like(enter)
-        enter *= alpha_entering > 0
-        hold *= alpha_holding > 0
+        beta = torch.ones_like(entry_scores)
+        entry_scores *= alpha_entry > 0
+        loop_scores *= alpha_loop > 0
         for t in range(n_frames - 1, 0, -1):
-            onward = functional.pad((beta[:, t] * enter[:, t])[:, 1:], (0, 1))
-            beta[:, t - 1] = (onward + beta[:, t] * hold[:, t]) / scales[:, t]
-        posteriors = _by_output(alpha_entering * beta, entering, n_outputs)
-        posteriors += _by_output(alpha_holding * beta, holding, n_outputs)
+            onward = functional.pad((beta[:, t] * entry_scores[:, t])[:, 1:], (0, 1))
+            beta[:, t - 1] = (onward + beta[:, t] * loop_scores[:, t]) / scales[:, t]
+        posteriors = _by_output(alpha_entry * beta, entry_outputs, n_outputs)
+        posteriors += _by_output(alpha_loop * beta, loop_outputs, n_outputs)
         return Occupancies(posteriors, scales.log().sum() + numerators.log_weight)
 
     def _denominator(self, likelihoods: torch.Tensor) -> Occupancies:
         _, n_frames, n_outputs = likelihoods.shape
-        enter = likelihoods.index_select(2, self._entering)
-        hold = likelihoods.index_select(2, self._holding)
-        alpha_entering = torch.empty_like(enter)
-        alpha_holding = torch.empty_like(enter)
-        scales = torch.empty_like(enter[:, :, :1])
-        alpha = self._initial.expand_as(enter[:, 0])
+        entry_scores = likelihoods.index_select(2, self._entry_outputs)
+        loop_scores = likelihoods.index_select(2, self._loop_outputs)
+        alpha_entry = torch.empty_like(entry_scores)
+        alpha_loop = torch.empty_like(entry_scores)
+        scales = torch.empty_like(entry_scores[:, :, :1])
+        alpha = self._initial.expand_as(entry_scores[:, 0])
         for t in range(n_frames):
-            entered = (alpha @ self._arcs) * enter[:, t]
-            held = alpha * hold[:, t]
-            scales[:, t] = (entered + held).sum(1, keepdim=True)
-            alpha_entering[:, t] = entered / scales[:, t]
-            alpha_holding[:, t] = held / scales[:, t]
-            alpha = functional.threshold(
-                alpha_entering[:, t] + alpha_holding[:, t], NEGLIGIBLE_ALPHA, 0
-            )
+            by_entry = (alpha @ self._arcs) * entry_scores[:, t]
+            by_loop = alpha * loop_scores[:, t]
+            scales[:, t] = (by_entry + by_loop).sum(1, keepdim=True)
+            alpha_entry[:, t] = by_entry / scales[:, t]
+            alpha_loop[:, t] = by_loop / scales[:, t]
+            alpha = functional.threshold(alpha_entry[:, t] + alpha_loop[:, t], NEGLIGIBLE_ALPHA, 0)
 
-        beta = torch.ones_like(enter)
-        survives = alpha_entering + alpha_holding > NEGLIGIBLE_ALPHA
+        beta = torch.ones_like(entry_scores)
+        survives = alpha_entry + alpha_loop > NEGLIGIBLE_ALPHA
         for t in range(n_frames - 1, 0, -1):
-            onward = (beta[:, t] * enter[:, t]) @ self._arcs.T + beta[:, t] * hold[:, t]
+            onward = (beta[:, t] * entry_scores[:, t]) @ self._arcs.T + beta[:, t] * loop_scores[
+                :, t
+            ]
             beta[:, t - 1] = torch.where(survives[:, t - 1], onward / scales[:, t], 0)
-        posteriors = _by_output(alpha_entering * beta, self._entering, n_outputs)
-        posteriors += _by_output(alpha_holding * beta, self._holding, n_outputs)
+        posteriors = _by_output(alpha_entry * beta, self._entry_outputs, n_outputs)
+        posteriors += _by_output(alpha_loop * beta, self._loop_outputs, n_outputs)
         return Occupancies(posteriors, scales.double().log().sum())
 
 

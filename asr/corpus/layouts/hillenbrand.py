@@ -37,7 +37,7 @@ _NAME = re.compile(rf"[mwbg]\d\d({'|'.join(_WORDS)})\b")
 class Hillenbrand:
     """The reader of Hillenbrand's vowels.
 
-    Speakers are dealt into `folds`, balanced over men, women and children; one is tested.
+    Speakers are divided into `folds`, balanced over men, women and children; one is tested.
     """
 
     root: str | None = None
@@ -72,13 +72,13 @@ class Hillenbrand:
             "test": [u for u in utterances if u.speaker in tested],
         }
         answers = root / "iddata.dat"
-        heard = _read_table(answers, 1) if answers.exists() else {}
+        identified = _read_table(answers, 1) if answers.exists() else {}
         reading.used.update([root / "timedata.dat", answers])
         list_unused(root, utterances, reading)
         return replace(
             split_corpus("hillenbrand", parts, self.dev_fraction),
             lexicon={word: [("HH", vowel, "D")] for word, vowel in _WORDS.values()},
-            listeners={name: row[0] for name, row in heard.items()},
+            listeners={name: row[0] for name, row in identified.items()},
         )
 
 

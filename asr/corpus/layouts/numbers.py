@@ -104,12 +104,12 @@ def _spoken(token: str, fragments: Counter[str]) -> str:
 
     `*` marks where a word is cut off, and brackets hold the lost part: six<th>*, *<o>ne, fi[ve].
     """
-    heard = _BRACKETED.sub("", token)
-    if not heard or ("*" not in token and "[" not in token):
-        return heard
+    untagged = _BRACKETED.sub("", token)
+    if not untagged or ("*" not in token and "[" not in token):
+        return untagged
     restored = _CUT_AT_END.sub(r"\1", _CUT_AT_START.sub(r"\1", token))
     restored = re.sub(r"<[^<>]*>|[\[\]*]", "", restored)
-    for word in (restored, heard.strip("*")):
+    for word in (restored, untagged.strip("*")):
         if _NUMBER_WORD.fullmatch(word):
             return word
     fragments[token] += 1

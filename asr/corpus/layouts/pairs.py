@@ -52,9 +52,9 @@ class Pairs:
 
     def _links(self, elan_files: Sequence[Path], audio: Sequence[Path]) -> dict[Path, Path]:
         """For a recording, the ELAN file that links it and has no audio of its own name."""
-        heard = set(map(_stem, audio))
+        audio_stems = set(map(_stem, audio))
         links: dict[Path, Path] = {}
-        for path in (path for path in elan_files if _stem(path) not in heard):
+        for path in (path for path in elan_files if _stem(path) not in audio_stems):
             with suppress(AsrError):  # it is then listed among the files that are left out
                 links.setdefault(recording_of(path, self._reading.encoding).resolve(), path)
         return {path: links[path.resolve()] for path in audio if links and path.resolve() in links}
@@ -143,10 +143,10 @@ class Pairs:
     def _report_lone_transcripts(self) -> None:
         """In the root, or in a folder with no audio, a text file may well be something else."""
         folders = {path.parent for path in self.recordings} - {self._root}
-        heard = set(map(_stem, self.recordings))
+        audio_stems = set(map(_stem, self.recordings))
         for stem, paths in self._namesakes.items():
             texts = [path for path in paths if path.suffix.lower() in (".txt", ".lab")]
-            if stem in heard or not texts or texts[0].parent not in folders:
+            if stem in audio_stems or not texts or texts[0].parent not in folders:
                 continue
             problem = f"{texts[0]}:1: the audio for this transcript is missing."
             if others := [path.name for path in paths if path not in texts]:

@@ -118,7 +118,7 @@ class Experts:
             columns = self._columns(extra.streams)
             yield name, ExpertPlan(columns, network, settings, config.seed, streams, n_bands)
 
-    def stand_in(self, name: str) -> tuple[str, ExpertPlan, Layout]:
+    def shared_network(self, name: str) -> tuple[str, ExpertPlan, Layout]:
         """The name, plan and layout of the one network that this expert is a part of."""
         sample = self._sample
         used = {stream for plan in self.of_streams.values() for stream in plan.streams}

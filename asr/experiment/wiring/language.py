@@ -66,7 +66,7 @@ class Language:
         if self.is_flat and (settings.required or settings.weight is not None):
             needer = "this experiment" if settings.required else "lm.weight"
             raise AsrError(f"{needer} needs a language model: set lm.path or lm.order.")
-        self._guessed_for_lm: Lexicon = {}
+        self._g2p_for_lm: Lexicon = {}
         self._renamed: dict[str, str] = {}
         units = self._known_words() if phones is None else self._known_phones(phones)
         self.vocabulary = sorted(units)
@@ -107,7 +107,7 @@ class Language:
         scores = self._scores_without_context()
         counts = Counter(word for sentence in self._words.sentences for word in sentence)
         ranked = {word: scores[word] for word in self._commonest_first(scores, counts)}
-        self._ties = ties(ranked, self._words.pronounce(set(scores)) | self._guessed_for_lm)
+        self._ties = ties(ranked, self._words.pronounce(set(scores)) | self._g2p_for_lm)
         if any(list(tied) != sorted(tied) for tied in self._ties):
             self.vocabulary = self._commonest_first(self.vocabulary, counts)
 
@@ -213,8 +213,8 @@ class Language:
         listed = self._listed(self._file) if self._file else self._words.loop.union(*self.more_text)
         wanted = {word for word in listed if word.lower() not in NEVER_HYPOTHESISED}
         if self._file or self.more_text:
-            self._guessed_for_lm = self._words.guess(wanted - self._words.training_words)
-        return {*self._words.pronounce(wanted), *self._guessed_for_lm}
+            self._g2p_for_lm = self._words.apply_g2p(wanted - self._words.training_words)
+        return {*self._words.pronounce(wanted), *self._g2p_for_lm}
 
     def _known_phones(self, phones: Sequence[str]) -> set[str]:
         units = set(phones) - {SILENCE}
@@ -248,12 +248,12 @@ class Language:
         start = self._words.start
         words = {*self.vocabulary, *self._words.training_words, *(start.entries if start else ())}
         known = self._words.pronounce(words)
-        return Dictionary(known | self._guessed_for_lm)
+        return Dictionary(known | self._g2p_for_lm)
 
     @property
-    def guessed(self) -> Lexicon:
+    def g2p_lexicon(self) -> Lexicon:
         """Those of the training text first, since they matter most."""
-        return self._words.guessed | self._guessed_for_lm
+        return self._words.g2p_lexicon | self._g2p_for_lm
 
     @lazy
     def _word_list(self) -> WordList:
@@ -286,11 +286,11 @@ class Language:
     def notes(self) -> list[str]:
         notes = [f"The lexicon is {self._words.name}.", f"The language model is {self.name}."]
         notes += self.warnings
-        if self.guessed:
-            more = len(self._guessed_for_lm)
-            guessed = counted(len(self._words.guessed), "word")
+        if self.g2p_lexicon:
+            more = len(self._g2p_for_lm)
+            n_words = counted(len(self._words.g2p_lexicon), "word")
             notes.append(
-                f"Pronunciations are guessed for {guessed} of the training and dev text, "
+                f"G2P pronunciations are used for {n_words} of the training and dev text, "
                 f"and {more:,} more of the language model."
             )
         if self._ties:

@@ -6,7 +6,7 @@ from asr.experiment.config import Config
 from asr.experiment.wiring.system import System
 from asr.experiment.workspace import Workspace
 from asr.frontend import Condition
-from asr.scoring.tested import Tested
+from asr.scoring.refs_and_hyps import RefsAndHyps
 
 
 class Replicate:
@@ -17,10 +17,10 @@ class Replicate:
         self.systems = [System(workspace, each) for each in config.for_each_fold()]
         self.first = self.systems[0]
 
-    def tested(self, outputs: Sequence[str], condition: Condition) -> dict[str, Tested]:
+    def refs_and_hyps(self, outputs: Sequence[str], condition: Condition) -> dict[str, RefsAndHyps]:
         """Pooled over the folds."""
-        by_fold = [system.tested(outputs, condition) for system in self.systems]
-        return {name: Tested.pooled([fold[name] for fold in by_fold]) for name in outputs}
+        by_fold = [system.refs_and_hyps(outputs, condition) for system in self.systems]
+        return {name: RefsAndHyps.pooled([fold[name] for fold in by_fold]) for name in outputs}
 
     def notes(self) -> list[str]:
         return [note for system in self.systems for note in system.notes()]

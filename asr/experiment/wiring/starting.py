@@ -21,7 +21,7 @@ from asr.steps.train.tying import Hmm, KeepStates
 
 
 class Start:
-    """The model at `path`, as a config goes on from it."""
+    """The model at `path`, as a config fine-tunes it."""
 
     def __init__(self, workspace: Workspace, config: Config, path: str) -> None:
         self.model: SavedModel = workspace.saved_model(config, path)
@@ -83,7 +83,9 @@ class Start:
     def notes(self) -> Iterator[str]:
         lead = f"Training went on from {self._path}, with that model's"
         if self.hmm:
-            yield Note(f"{lead} features, phones, states and networks, and gently.", "method")
+            yield Note(
+                f"{lead} features, phones, states and networks, at a lower learning rate.", "method"
+            )
         elif self.has_same_phones:
             text = f"{lead} features, phones and networks. Its states are not those of `hmm`."
             yield Note(text, "method")

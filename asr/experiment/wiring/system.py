@@ -7,6 +7,7 @@ from statistics import mean
 from typing import NamedTuple
 
 from asr.acoustic import Combination
+from asr.compat.moved import with_old_names
 from asr.errors import AsrError, with_counts
 from asr.experiment.config import Config
 from asr.experiment.front_end import features_of
@@ -19,17 +20,17 @@ from asr.lazy import lazy
 from asr.notes import Note, log_warnings
 from asr.recognizer import CausalLm, Recognizer
 from asr.recognizer.rescoring.rescorers import name_of
-from asr.scoring.tested import Tested
+from asr.scoring.refs_and_hyps import RefsAndHyps
 from asr.steps.align.variants import CountVariants
 from asr.steps.corpus.audio_survey import audio_notes
-from asr.steps.decode.decoding import Answers, Decode, Model
+from asr.steps.decode.decoding import Decode, Model, OracleReferences
 from asr.steps.decode.ensemble import Ensemble
 from asr.steps.decode.graph import BuildGraph
 from asr.steps.decode.grid import Grid
 from asr.steps.decode.rescoring import ListBest, Rescore, ScoreLists, TryRescorer, TuneRescoring
 from asr.steps.decode.rescoring_weights import FixedWeights
 from asr.steps.decode.tuning import Tune
-from asr.steps.texts import Folding, Texts
+from asr.steps.texts import ScoringMap, Texts
 from asr.text.segments import SILENCE
 from asr.text.transcripts import Transcripts
 
@@ -44,6 +45,7 @@ class Output(NamedTuple):
     combination: Combination
 
 
+@with_old_names
 class System:
     """The steps that tune and test one config's recognisers, for one seed and fold."""
 
@@ -157,20 +159,20 @@ class System:
         spoken = self._spoken("train")
         if not self.of_phones:
             return Texts(spoken)
-        return Texts({key: tuple(p for p in said if p != SILENCE) for key, said in spoken.items()})
+        return Texts(
+            {key: tuple(p for p in phones if p != SILENCE) for key, phones in spoken.items()}
+        )
 
     @lazy
-    def folding(self) -> Folding:
+    def scoring_map(self) -> ScoringMap:
         if not self.of_phones:
-            return Folding(dict.fromkeys(self.training.words.tags, ""))
+            return ScoringMap(dict.fromkeys(self.training.words.tags, ""))
         corpus = self.data.corpus
         phones = self.training.aligner.topology.phones
-        return Folding.of_phones(phones, corpus.phone_map, corpus.scores_silence)
+        return ScoringMap.of_phones(phones, corpus.phone_map, corpus.scores_silence)
 
     def as_scored(self, units: Sequence[str]) -> tuple[str, ...]:
-        return self.folding(units)
-
-    fold = as_scored  # its released name
+        return self.scoring_map(units)
 
     def references(self, split: str) -> Transcripts:
         if split not in self._references:
@@ -213,7 +215,7 @@ class System:
                 )
             experts = tuple(map(self.training.expert_step, output.experts))
             # An unseen word is seldom wholly right, so word errors would hardly see it improve.
-            folding = replace(self.folding, by_characters=self.language.has_subwords)
+            scoring_map = replace(self.scoring_map, by_characters=self.language.has_subwords)
             spoken = self._spoken("dev")
             self._tunings[name] = Tune(
                 ensemble=Ensemble(
@@ -222,8 +224,8 @@ class System:
                 grid=self._grid,
                 max_utterances=self.config.tune.max_utterances,
                 max_frames=self.config.tune.max_frames,
-                references=Texts({key: folding(units) for key, units in spoken.items()}),
-                folding=folding,
+                references=Texts({key: scoring_map(units) for key, units in spoken.items()}),
+                scoring_map=scoring_map,
                 widens=self.config.tune.widen,
             )
         return self._tunings[name]
@@ -247,7 +249,7 @@ class System:
         lists = self.lists(name, self.training.condition, "dev")
         first = self.tuning(name)
         scores = ScoreLists(lists, self.rescorer)
-        return TuneRescoring(scores, fixed, first.references, first.folding)
+        return TuneRescoring(scores, fixed, first.references, first.scoring_map)
 
     def recognizer(self, name: str | None = None) -> Recognizer:
         name = name or self.primary
@@ -273,8 +275,12 @@ class System:
         model = self.model(name)
         encoded = self.training.encoding(split, model.front_end, condition)
         speech = self.data.speech[split]
-        known = Answers(Texts(self.references(split)), self.folding) if model.oracle else None
-        return Decode(model, speech, condition, self.folding.keeps_silence, encoded, known)
+        known = (
+            OracleReferences(Texts(self.references(split)), self.scoring_map)
+            if model.oracle
+            else None
+        )
+        return Decode(model, speech, condition, self.scoring_map.keeps_silence, encoded, known)
 
     def hypotheses(
         self, names: Sequence[str], condition: Condition, split: str
@@ -286,12 +292,12 @@ class System:
             for name, found in zip(names, decoded)
         }
 
-    def tested(self, names: Sequence[str], condition: Condition) -> dict[str, Tested]:
+    def refs_and_hyps(self, names: Sequence[str], condition: Condition) -> dict[str, RefsAndHyps]:
         split = self.config.scored_split
         refs = self.references(split)
         speaker_of = {u.id: u.speaker for u in self.data.corpus.splits[split] if u.speaker}
         hypotheses = self.hypotheses(names, condition, split)
-        return {name: Tested(refs, hyps, speaker_of) for name, hyps in hypotheses.items()}
+        return {name: RefsAndHyps(refs, hyps, speaker_of) for name, hyps in hypotheses.items()}
 
     @lazy
     def _leaks(self) -> list[str]:
@@ -340,7 +346,9 @@ class System:
         return notes
 
     def _notes_on_references(self, split: str) -> list[str]:
-        silence = "Silence is scored." if self.folding.keeps_silence else "Silence is not scored."
+        silence = (
+            "Silence is scored." if self.scoring_map.keeps_silence else "Silence is not scored."
+        )
         if self.of_phones and self.training.aligner.has_own_phones(split):
             notes = [f"The reference phones are the corpus's own labels. {silence}"]
             n_labelled = len(self.references(split))
@@ -368,7 +376,7 @@ def _name_of(key: str, rule: Combination) -> str:
 
 
 def align_references(systems: Sequence[System]) -> None:
-    """Build side by side the alignments that give model-labelled phones."""
+    """Build in parallel the alignments that give model-labelled phones."""
     for cache in {system.cache for system in systems}:
         cache.build(
             system.training.aligner.alignments(split)

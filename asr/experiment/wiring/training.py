@@ -11,8 +11,8 @@ from asr.acoustic import AnyExpert, Estimator
 from asr.acoustic.settings import Layout
 from asr.errors import AsrError, counted, with_counts
 from asr.experiment.config import Config
+from asr.experiment.wiring.bootstrap import BootstrapAlignment, BootstrapFromModel
 from asr.experiment.wiring.experts import ExpertPlan, Experts
-from asr.experiment.wiring.seeding import Seeding, SeedingByModel
 from asr.experiment.wiring.starting import Start
 from asr.experiment.workspace import Workspace
 from asr.frontend import Condition, Frames, FrontEnd
@@ -57,9 +57,11 @@ class Training:
         self._n_fitted = 0  # of its leaves
         if self.start and self.start.has_same_phones:
             features = partial(self._features, self._unfitted, copies=())
-            self.aligner: Seeding = SeedingByModel(workspace, config, self.start.model, features)
+            self.aligner: BootstrapAlignment = BootstrapFromModel(
+                workspace, config, self.start.model, features
+            )
         else:
-            self.aligner = Seeding(workspace, config)
+            self.aligner = BootstrapAlignment(workspace, config)
 
     @lazy
     def front_end(self) -> FrontEnd:
@@ -240,7 +242,7 @@ class Training:
         layout = Layout(self._sample.stream_width, self._sample.stacked)
         for name, plan in self._experts.all.items():
             if self.config.streams.dropout and name in self._experts.of_streams:
-                whole = self._training_step(*self._experts.stand_in(name))
+                whole = self._training_step(*self._experts.shared_network(name))
                 steps[name] = MaskExpert(name, whole, tuple(plan.columns))
             else:
                 steps[name] = self._training_step(name, plan, layout)
@@ -250,7 +252,7 @@ class Training:
         is_fitted = isinstance(plan.network, Estimator)
         start = self._start(name, plan)
         kept = self.start.model.topology if self.start and self.start.hmm else None
-        is_gentle = kept and start and start.has_outputs(kept)
+        is_fine_tuning = kept and start and start.has_outputs(kept)
         return TrainExpert(
             name=name,
             train=self.labels["train"],
@@ -258,11 +260,13 @@ class Training:
             columns=tuple(plan.columns),
             layout=replace(layout, width=plan.n_bands or layout.width),
             network=plan.network,
-            settings=plan.settings.gentle if is_gentle else plan.settings.without_start,
+            settings=plan.settings.for_fine_tuning
+            if is_fine_tuning
+            else plan.settings.without_start,
             start=start,
-            kl_weight=plan.settings.start_kl if is_gentle else 0.0,
+            kl_weight=plan.settings.start_kl if is_fine_tuning else 0.0,
             seed=plan.seed,
-            hardware=self.config.processor if is_fitted else self.config.hardware,
+            hardware=self.config.cpu_hardware if is_fitted else self.config.hardware,
         )
 
     def _start(self, name: str, plan: ExpertPlan) -> SavedExpert | None:
@@ -298,14 +302,14 @@ class Training:
 
 
 def fit_front_ends(trainings: Sequence[Training]) -> None:
-    """Side by side, where each alone would fit its stages only when they are first needed."""
+    """Fit the front ends in parallel. Each alone would wait until its stages are first needed."""
     for cache in {training.workspace.cache for training in trainings}:
         while steps := list(filter(None, (training.next_fitting() for training in trainings))):
             cache.build(steps)
 
 
 def train_all(experts: Sequence[tuple[Training, str]]) -> None:
-    """Train the experts that the cache lacks, side by side, the widest first."""
+    """Train the experts that the cache lacks, in parallel, the widest first."""
     steps = [training.expert_step(name) for training, name in experts]
     trainings = list(dict.fromkeys(training for training, _ in experts))
     for cache in {training.workspace.cache for training in trainings}:

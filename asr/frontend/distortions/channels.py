@@ -10,12 +10,18 @@ from asr.audio.source import Audio, AudioSource
 from asr.errors import AsrError
 from asr.frontend.level import active_speech_power
 
-_PASSBAND_HZ, _TILT_DB_PER_OCTAVE, _LINE_SNR_DB, _LINE_LEVEL_DB, _MU = (300, 3400), 3, 35, -26, 255
+_PASSBAND_HZ, _TILT_DB_PER_OCTAVE, _TELEPHONE_SNR_DB, _TELEPHONE_LEVEL_DB, _MU = (
+    (300, 3400),
+    3,
+    35,
+    -26,
+    255,
+)
 _LEVEL_BELOW_HZ = 250  # a slope that went on would blow up any rumble
 
 
-def telephone_line(audio: Audio, rng: np.random.Generator) -> Audio:
-    """A simulated line: band-pass, tilt, line noise and 8-bit mu-law at 8 kHz."""
+def telephone_channel(audio: Audio, rng: np.random.Generator) -> Audio:
+    """A simulated telephone channel: band-pass, tilt, noise and 8-bit mu-law at 8 kHz."""
     if not audio.samples.any():
         return audio
     narrow = audio.resampled(8000).samples
@@ -23,11 +29,13 @@ def telephone_line(audio: Audio, rng: np.random.Generator) -> Audio:
     hz = np.maximum(np.fft.rfftfreq(size, 1 / 8000), 1)
     band_pass = (1 + (_PASSBAND_HZ[0] / hz) ** 8 + (hz / _PASSBAND_HZ[1]) ** 32) ** -0.5
     tilt = (hz / 1000) ** (_TILT_DB_PER_OCTAVE / 6.02)
-    line = scipy.fft.irfft(scipy.fft.rfft(narrow, size) * band_pass * tilt, size)[: len(narrow)]
-    level = np.sqrt(active_speech_power(Audio(line, 8000))) or 1.0
-    line += rng.normal(0, level * 10 ** (-_LINE_SNR_DB / 20), len(line))
-    gain = 10 ** (_LINE_LEVEL_DB / 20) / level
-    received = Audio((mu_law(line * gain) / gain).astype(np.float32), 8000).resampled(audio.rate)
+    filtered = scipy.fft.irfft(scipy.fft.rfft(narrow, size) * band_pass * tilt, size)[: len(narrow)]
+    level = np.sqrt(active_speech_power(Audio(filtered, 8000))) or 1.0
+    filtered += rng.normal(0, level * 10 ** (-_TELEPHONE_SNR_DB / 20), len(filtered))
+    gain = 10 ** (_TELEPHONE_LEVEL_DB / 20) / level
+    received = Audio((mu_law(filtered * gain) / gain).astype(np.float32), 8000).resampled(
+        audio.rate
+    )
     return replace(audio, samples=np.pad(received.samples, (0, 16))[: len(audio.samples)])
 
 

@@ -11,12 +11,12 @@ from asr.audio.source import Audio, AudioSource
 from asr.corpus.model import Utterance, corpora_folder, existing
 from asr.errors import AsrError
 from asr.files import file_digest
-from asr.frontend.distortions.channels import convolve, telephone_line, tilted
+from asr.frontend.distortions.channels import convolve, telephone_channel, tilted
 from asr.frontend.distortions.noise import Noise, add_noise
 from asr.frontend.distortions.parallel_corpus import ParallelCorpus
 
 CLEAN = "clean"
-_LINE = "simulated_telephone"
+_TELEPHONE = "simulated_telephone"
 _NUMBER = r"-?\d{1,3}(?:\.\d+)?"
 _STEEPEST_DB = 48  # an octave
 _FORMS = (
@@ -48,8 +48,8 @@ class _Distortion:
             return add_noise(audio, self.noise, self.amount, rng, training)
         if self.response:
             return convolve(audio, *self.response)
-        if self.name == _LINE:
-            return telephone_line(audio, rng)
+        if self.name == _TELEPHONE:
+            return telephone_channel(audio, rng)
         if self.name.startswith("tilt:"):
             return tilted(audio, self.amount)
         if self.name.startswith("gain:"):
@@ -88,8 +88,8 @@ class Condition:
         return self.distortions[0].corpus if self.distortions else None
 
     @property
-    def has_simulated_line(self) -> bool:
-        return any(distortion.name == _LINE for distortion in self.distortions)
+    def has_simulated_telephone(self) -> bool:
+        return any(distortion.name == _TELEPHONE for distortion in self.distortions)
 
     def __call__(
         self,
@@ -98,7 +98,7 @@ class Condition:
         training: bool = False,
         utterance: Utterance | None = None,
     ) -> Audio:
-        """The result depends on the id alone, so every system and seed hears the same audio.
+        """Distort the audio. Only the id seeds that, so every system and seed gets the same audio.
 
         With the `utterance`, a parallel corpus is searched by its path as well as by its id.
         """
@@ -113,8 +113,8 @@ class Condition:
 
 
 def _parse(text: str) -> _Distortion:
-    if text in ("telephone", _LINE):
-        return _Distortion(_LINE, "The telephone line is simulated.")
+    if text in ("telephone", _TELEPHONE):
+        return _Distortion(_TELEPHONE, "The telephone channel is simulated.")
     if (match := re.fullmatch(rf"shift:({_NUMBER})", text)) and float(match[1]) >= 0:
         return _Distortion(text, amount=float(match[1]))
     if match := re.fullmatch(rf"gain:({_NUMBER})", text):

@@ -29,7 +29,7 @@ GENERATED = (
     "random",
     MOVING_BAND,
 )
-_RECORDINGS = {  # a NOISEX-92 recording, and what stands in for it
+_RECORDINGS = {  # a NOISEX-92 recording, and its generated fallback
     "car": ("volvo", "simulated_car"),
     "factory": ("factory1", "simulated_factory"),
     "noisex_white": ("white", "white"),
@@ -56,7 +56,7 @@ class Noise:
             low_hz, high_hz = band_edges_hz(name)
             return cls(f"{BAND}{low_hz}-{high_hz}")
         noisex = corpora_folder() / "noisex"
-        stem, stand_in = _RECORDINGS.get(name, (name, None))
+        stem, fallback = _RECORDINGS.get(name, (name, None))
         path = existing(noisex / f"{stem}.wav", Path(name).expanduser())
         if path.is_file():
             status, location = path.stat(), str(path.resolve())
@@ -65,8 +65,8 @@ class Noise:
             return cls(
                 f"recorded_{path.stem}" if path.stem in GENERATED else path.stem, location, digest
             )
-        if stand_in:
-            return cls(stand_in)
+        if fallback:
+            return cls(fallback)
         recorded = sorted(file.stem for file in noisex.glob("*.wav"))
         known = [*GENERATED, f"{BAND}LOW-HIGH", *_RECORDINGS, *recorded]
         raise AsrError(

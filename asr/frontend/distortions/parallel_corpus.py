@@ -101,8 +101,8 @@ class ParallelCorpus(Keyed):
 
 def rescan_parallel_corpora() -> None:
     """Look at their files afresh. A recipe has too many steps to do so for each one's key."""
-    for remembered in (_recordings, _places_by_name, _digest):
-        remembered.cache_clear()
+    for cached in (_recordings, _places_by_name, _digest):
+        cached.cache_clear()
 
 
 @cache

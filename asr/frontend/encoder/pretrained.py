@@ -31,7 +31,7 @@ _SPECTRAL = {"plp": Plp(hop_ms=10), "mfcc": Mfcc(), "fbank": Fbank()}
 
 
 class Encoded(NamedTuple):
-    """The layers side by side [T, D] in half precision, with the time of the first and the hop."""
+    """The concatenated layers [T, D] in half precision, with the time of the first and the hop."""
 
     values: np.ndarray
     first_centre_s: float
@@ -132,9 +132,9 @@ class Pretrained:
         step = window // encoder.hop - 2 * margin
         blocks = [np.zeros((0, len(self.layers) * encoder.module.config.hidden_size), np.float16)]
         for first in range(0, encoder.n_frames(len(samples)), step):
-            heard = samples[first * encoder.hop :][:window]
+            chunk = samples[first * encoder.hop :][:window]
             with torch.no_grad():
-                states = torch.hstack(encoder(heard, self.layers)).float()
+                states = torch.hstack(encoder(chunk, self.layers)).float()
             states = states.clamp(-_LARGEST_HALF, _LARGEST_HALF).half().cpu()
             is_last = first * encoder.hop + window >= len(samples)
             blocks.append(

@@ -68,8 +68,8 @@ def feedback_agc(x: np.ndarray, decay: float) -> np.ndarray:
     gains = np.sqrt(np.abs(x[0]))
     for t in range(len(x)):
         for d in range(x.shape[1]):
-            held = decay * gains[d]
-            gains[d] = (held + np.sqrt(held**2 + 4 * (1 - decay) * abs(x[t, d]))) / 2
+            decayed = decay * gains[d]
+            gains[d] = (decayed + np.sqrt(decayed**2 + 4 * (1 - decay) * abs(x[t, d]))) / 2
             if gains[d] > 0:
                 y[t, d] = x[t, d] / gains[d]
     return y

@@ -18,7 +18,7 @@ from asr.settings import Count, NonNegative
 FULL_SCALE = 32768.0  # features use the 16-bit scale, as in HTK, so that 1 is a natural floor
 WindowMs = Annotated[float, Ge(2), Le(2000)]
 HopMs = Annotated[float, Ge(0.5), Le(200)]
-_BLOCK = 128  # frames at a time, so that the work stays in the processor's cache
+_BLOCK = 128  # frames at a time, so that the work stays in the CPU's cache
 
 
 @dataclass(frozen=True)

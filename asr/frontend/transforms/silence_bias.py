@@ -62,10 +62,12 @@ class SilenceBias:
     def together(self, utterances: Sequence[Frames]) -> list[Frames]:
         if not self.mean:
             raise AsrError("SilenceBias has no silence model yet: call fit first")
-        equalised, heard = [], []
+        equalised, silence_means = [], []
         for frames in utterances:
-            heard.append(self._silence_mean(frames))
-            bias = self.mean - (np.mean(heard, axis=0) if self.accumulate else heard[-1])  # eq. 1
+            silence_means.append(self._silence_mean(frames))
+            bias = self.mean - (
+                np.mean(silence_means, axis=0) if self.accumulate else silence_means[-1]
+            )  # eq. 1
             gain = self.alpha * self._chosen_columns(frames)  # eq. 2
             if self.use_variance:
                 gain = gain * self.variance / _SQUARED_UNIT[self.variance_units]  # eq. 3

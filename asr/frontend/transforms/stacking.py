@@ -11,7 +11,7 @@ from asr.frontend.frames import Frames
 
 @dataclass(frozen=True)
 class StackFrames:
-    """Put each `count` frames side by side in one. The last frame is repeated to fill its row."""
+    """Concatenate each `count` frames into one. The last frame is repeated to fill its row."""
 
     count: Annotated[int, Ge(2), Le(8)] = 3
 

@@ -74,9 +74,9 @@ class _Aligner:
 
     def _forced(self, stretch: Stretch, prune: bool) -> Hypothesis | None:
         first = stretch.first
-        said = self.words[stretch.first_word : stretch.end_word]
+        text = self.words[stretch.first_word : stretch.end_word]
         scores = self.scores[first : stretch.end]
-        path = force_align(scores, said, self.topology, self.lexicon, prune=prune)
+        path = force_align(scores, text, self.topology, self.lexicon, prune=prune)
         if path is None:
             return None
         units = [

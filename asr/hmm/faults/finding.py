@@ -60,8 +60,8 @@ def find_faults(
     for kind, stretch in faulty:
         first = min(stretch.first, len(starts_s) - 1)
         start_s, end_s = float(starts_s[first]), float(ends_s[max(stretch.end - 1, first)])
-        said = tuple(words[stretch.first_word : stretch.end_word])
-        faults.append((Fault(kind, round(start_s, 3), round(end_s, 3), said), stretch))
+        text = tuple(words[stretch.first_word : stretch.end_word])
+        faults.append((Fault(kind, round(start_s, 3), round(end_s, 3), text), stretch))
     return Finding(faults, spoken)
 
 
@@ -88,24 +88,24 @@ def pieces_between_anchors(
     text is an anchor. A fault between two anchors cannot move a word beyond them.
     """
     cuts = [(0, 0)]
-    for frame, word in _anchored_junctions(fit, words, topology, lexicon):
+    for frame, word in _anchored_boundaries(fit, words, topology, lexicon):
         if word - cuts[-1][1] >= _PIECE_WORDS:
             cuts.append((frame, word))
     cuts.append((len(fit.filler), len(words)))
     return [Stretch(t, next_t, j, next_j) for (t, j), (next_t, next_j) in pairwise(cuts)]
 
 
-def _anchored_junctions(
+def _anchored_boundaries(
     fit: Fit, words: Sequence[str], topology: Topology, lexicon: Lexicon
 ) -> Iterator[tuple[int, int]]:
     """The first frame and the number of each word that lies well within an anchor."""
     vocabulary = sorted(set(words))
     number = {word: k for k, word in enumerate(vocabulary)}
-    heard = list(_recognised(fit, words, vocabulary, topology, lexicon))
-    for run in Indel.opcodes([number[w] for w in words], [number[w] for w, _ in heard]):
+    recognised = list(_recognised(fit, words, vocabulary, topology, lexicon))
+    for run in Indel.opcodes([number[w] for w in words], [number[w] for w, _ in recognised]):
         if run.tag == "equal":
             for k in range(_SIDE_WORDS, run.src_end - run.src_start - _SIDE_WORDS + 1):
-                yield heard[run.dest_start + k][1], run.src_start + k
+                yield recognised[run.dest_start + k][1], run.src_start + k
 
 
 def _recognised(

@@ -1,8 +1,8 @@
 """An unpruned Viterbi search through a text, which may leave the text and come back to it.
 
-Junction j lies before word j. There a path may pause, say the word, or begin a fault. Within a
-fault it gives frames to the filler, and passes over words. It pays on entering and on leaving, so
-one long fault costs less than several short ones, as an affine gap does (Gotoh, 1982).
+Non-emitting state j lies before word j. There a path may pause, say the word, or begin a fault.
+Within a fault it gives frames to the filler, and passes over words. It pays on entering and on
+leaving, so one long fault costs less than several short ones, as an affine gap does (Gotoh, 1982).
 """
 
 from collections.abc import Sequence
@@ -43,7 +43,7 @@ def rough_path(
     fit: Fit, words: Sequence[str], piece: Stretch, topology: Topology, lexicon: Lexicon
 ) -> RoughPath:
     """The best path from the piece's first frame and word to its last."""
-    said = words[piece.first_word : piece.end_word]
+    text = words[piece.first_word : piece.end_word]
     frames = slice(piece.first, piece.end)
     costs = (
         OUTER_EDGE_COST if piece.first == 0 else EDGE_COST,
@@ -51,9 +51,9 @@ def rough_path(
         EDGE_COST,
         WORD_COST,
     )
-    chains = _chains(said, topology, lexicon)
+    chains = _chains(text, topology, lexicon)
     filler = fit.filler[frames]
-    arrivals, total = _best_arrivals(fit.phones[frames], filler, chains, len(said), costs)
+    arrivals, total = _best_arrivals(fit.phones[frames], filler, chains, len(text), costs)
     path = RoughPath([], [])
     for by, first, end, first_word, end_word in _traced(arrivals):
         numbers = piece.first_word + first_word, piece.first_word + end_word
@@ -84,12 +84,12 @@ def _best_arrivals(
     n_words: int,
     costs: tuple[float, float, float, float],
 ) -> tuple[np.ndarray, float]:
-    """How the best path reaches each junction before each frame [T + 1, words + 1]; its fit."""
+    """How the best path reaches each word boundary before each frame [T + 1, words + 1]; its fit."""
     start_cost, end_cost, edge_cost, word_cost = costs
     n_frames = len(fits)
     arrivals = np.zeros((n_frames + 1, n_words + 1), _ARRIVAL)
-    at_junction = np.full(n_words + 1, -np.inf)
-    at_junction[0] = 0.0
+    at_boundary = np.full(n_words + 1, -np.inf)
+    at_boundary[0] = 0.0
     in_fault = np.full(n_words + 1, -np.inf)
     fault_first = np.zeros(n_words + 1, np.int32)
     fault_first_word = np.zeros(n_words + 1, np.int32)
@@ -98,15 +98,15 @@ def _best_arrivals(
 
     for t in range(n_frames + 1):
         for j in range(n_words + 1):
-            entering = at_junction[j] - (start_cost if t == 0 and j == 0 else edge_cost)
+            entering = at_boundary[j] - (start_cost if t == 0 and j == 0 else edge_cost)
             if entering > in_fault[j]:
                 in_fault[j], fault_first[j], fault_first_word[j] = entering, t, j
             if j > 0 and in_fault[j - 1] - word_cost > in_fault[j]:
                 in_fault[j] = in_fault[j - 1] - word_cost
                 fault_first[j], fault_first_word[j] = fault_first[j - 1], fault_first_word[j - 1]
             leaving = in_fault[j] - (end_cost if t == n_frames and j == n_words else edge_cost)
-            if leaving > at_junction[j]:
-                at_junction[j] = leaving
+            if leaving > at_boundary[j]:
+                at_boundary[j] = leaving
                 _arrive(arrivals, t, j, _FAULT, fault_first[j], fault_first_word[j])
         if t == n_frames:
             break
@@ -117,17 +117,17 @@ def _best_arrivals(
                 if in_state[s - 1] > in_state[s]:
                     in_state[s], word_first[s] = in_state[s - 1], word_first[s - 1]
                 in_state[s] += fits[t, chains.phones[s]]
-            if at_junction[chains.word[c]] > in_state[first_state]:
-                in_state[first_state], word_first[first_state] = at_junction[chains.word[c]], t
+            if at_boundary[chains.word[c]] > in_state[first_state]:
+                in_state[first_state], word_first[first_state] = at_boundary[chains.word[c]], t
             in_state[first_state] += fits[t, chains.phones[first_state]]
         in_fault += filler[t]
-        at_junction += fits[t, SILENCE_ID]
+        at_boundary += fits[t, SILENCE_ID]
         for c in range(len(chains.word)):
             last_state, after = chains.bounds[c + 1] - 1, chains.word[c] + 1
-            if in_state[last_state] > at_junction[after]:
-                at_junction[after] = in_state[last_state]
+            if in_state[last_state] > at_boundary[after]:
+                at_boundary[after] = in_state[last_state]
                 _arrive(arrivals, t + 1, after, _WORD, word_first[last_state], after - 1)
-    return arrivals, at_junction[n_words]
+    return arrivals, at_boundary[n_words]
 
 
 @njit(cache=True, nogil=True)

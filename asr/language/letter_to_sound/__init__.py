@@ -1,4 +1,4 @@
-"""Pronunciations for unknown words, guessed by a model that is learned from a lexicon."""
+"""Grapheme-to-phoneme conversion (G2P) for OOV words, by a model learned from a lexicon."""
 
 from asr.language.letter_to_sound.model import LetterToSound
 

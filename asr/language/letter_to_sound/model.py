@@ -8,6 +8,7 @@ from typing import Self
 
 import numpy as np
 
+from asr.compat.moved import with_old_names
 from asr.errors import AsrError
 from asr.language.kneser_ney import kneser_ney
 from asr.language.letter_to_sound.graphones import Graphone, Spelling, align
@@ -28,8 +29,9 @@ MAX_ENTRY_LENGTH = 500
 _HANGUL = re.compile("[가-힣]+")
 
 
+@with_old_names
 class LetterToSound:
-    """Guesses how words are said from how they are spelled, in the phones of one lexicon.
+    """A grapheme-to-phoneme (G2P) model, which pronounces words in the phones of one lexicon.
 
     `graphones` is sorted, and `lm` is an n-gram over their numbers that reads words backwards.
     """
@@ -60,32 +62,34 @@ class LetterToSound:
         sequences = [[numbers[graphone] for graphone in reversed(path)] for path in aligned]
         return cls(graphones, kneser_ney(sequences, len(graphones), ORDER, DISCOUNT_SCALE))
 
-    def guess(self, words: Iterable[str]) -> Lexicon:
-        """One pronunciation for each word, except for tags and words that are unsayable."""
+    def pronounce(self, words: Iterable[str]) -> Lexicon:
+        """One pronunciation for each word, except for tags and words that have unknown letters."""
         lexicon = {}
         for word in sorted(set(words)):
-            if not (is_tag(word) or self.unsayable(word)) and (phones := self._pronounce(word)):
+            if not (is_tag(word) or self.unknown_letters(word)) and (
+                phones := self._phones_of(word)
+            ):
                 lexicon[word] = [Pronunciation(phones)]
         return lexicon
 
-    def unsayable(self, word: str) -> list[str]:
+    def unknown_letters(self, word: str) -> list[str]:
         """The word's letters, digits and signs that the lexicon gave no sound for.
 
         Accents and punctuation may be passed over, but the rest of a word is not the word.
         """
-        return sorted({letter for letter in _letters(word) if self._is_unsayable(letter)})
+        return sorted({letter for letter in _letters(word) if self._is_unknown(letter)})
 
-    def _is_unsayable(self, letter: str) -> bool:
+    def _is_unknown(self, letter: str) -> bool:
         if letter in self._letter_numbers or letter.lower() in self._letter_numbers:
             return False
         parts = unicodedata.normalize("NFKD", letter)
         if parts != letter:
-            return any(map(self._is_unsayable, parts))
+            return any(map(self._is_unknown, parts))
         return unicodedata.category(letter)[0] in "LNS" or letter in READ_ALOUD
 
     @property
     def phones(self) -> set[str]:
-        """All that a guess may hold."""
+        """All the phones that its pronunciations may hold."""
         return {phone for graphone in self.graphones for phone in graphone.phones}
 
     def arrays(self) -> dict[str, np.ndarray]:
@@ -96,20 +100,20 @@ class LetterToSound:
         """Raises ValueError if the arrays are damaged."""
         return cls(*unpack(arrays))
 
-    def _pronounce(self, word: str) -> tuple[str, ...]:
-        known = "".join(map(self._stand_in, _letters(word)))
+    def _phones_of(self, word: str) -> tuple[str, ...]:
+        known = "".join(map(self._known_letters, _letters(word)))
         letters = np.array([self._letter_numbers[letter] for letter in reversed(known)], np.int32)
         path = best_graphones(letters, self._first_graphone, self._sounds, self.lm, MAX_PATHS)
         return tuple(phone for k in reversed(path.tolist()) for phone in self.graphones[k].phones)
 
-    def _stand_in(self, letter: str) -> str:
+    def _known_letters(self, letter: str) -> str:
         """The letter if it is known, else what is known of its lower case or its parts."""
         if letter in self._letter_numbers:
             return letter
         if letter.lower() in self._letter_numbers:
             return letter.lower()
         parts = unicodedata.normalize("NFKD", letter)
-        return "" if parts == letter else "".join(map(self._stand_in, parts))
+        return "" if parts == letter else "".join(map(self._known_letters, parts))
 
 
 def _letters(word: str) -> str:

@@ -9,7 +9,7 @@ from asr.experiment.inspection import spectrogram
 from asr.experiment.wiring.system import System
 from asr.frontend import Condition, FrontEnd, VariableFrameRate
 from asr.reproduction.recipe import Findings, Setup
-from asr.scoring.exhibits import Figure, Panel, Series
+from asr.scoring.plot_data import Figure, Panel, Series
 from asr.scoring.results import Listing
 from asr.steps.speech import Speech
 

@@ -13,9 +13,9 @@ from asr.experiment.wiring.system import System
 from asr.frontend import Condition, Fbank
 from asr.hmm import force_align
 from asr.hmm.decoder import state_path
-from asr.recognizer import Heard, Recognizer
+from asr.recognizer import Features, Recognizer
 from asr.reproduction.recipe import Findings, Setup
-from asr.scoring.exhibits import Figure, Image, Panel, Series
+from asr.scoring.plot_data import Figure, Image, Panel, Series
 from asr.scoring.results import Listing
 from asr.steps.decode.decoding import Model
 from asr.steps.speech import Speech
@@ -89,7 +89,7 @@ class ScoreWords(JsonStep[dict[str, list[WordScore]]]):
         frames = recognizer.front_end(audio)
         if not len(frames) or any(word not in lexicon for word in words):
             return []
-        scores = recognizer.scores(recognizer.log_posteriors(Heard(frames)))
+        scores = recognizer.scores(recognizer.log_posteriors(Features(frames)))
         path = force_align(scores, words, topology, lexicon)
         totals = []
         for unit in path.units if path else ():

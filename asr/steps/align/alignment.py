@@ -17,7 +17,7 @@ from asr.hmm import Topology, force_align
 from asr.hmm.alignment import NO_ALIGNMENT, from_hypothesis
 from asr.language import Lexicon
 from asr.parallel import parallel_map
-from asr.steps.frontend.features import ExtractFeatures, Features
+from asr.steps.frontend.features import ExtractFeatures, StoredFeatures
 
 Aligner = Callable[[Utterance, Frames], np.ndarray]
 _BATCH_UTTERANCES = 32
@@ -45,7 +45,7 @@ class ForcedAligner:
 
 
 def align_each(
-    aligner: Aligner, features: Features, utterances: Sequence[Utterance]
+    aligner: Aligner, features: StoredFeatures, utterances: Sequence[Utterance]
 ) -> Iterator[np.ndarray]:
     def align_batch(first: int) -> list[np.ndarray]:
         batch = utterances[first : first + _BATCH_UTTERANCES]

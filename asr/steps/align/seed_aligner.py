@@ -30,7 +30,7 @@ from asr.hmm import Topology
 from asr.hmm.alignment import NO_ALIGNMENT, flat_start, frame_labels, from_phone_times
 from asr.progress import progress
 from asr.steps.align.alignment import Align, Aligner, ForcedAligner, align_each
-from asr.steps.frontend.features import ExtractFeatures, Features
+from asr.steps.frontend.features import ExtractFeatures, StoredFeatures
 from asr.steps.speech import Speech
 from asr.steps.texts import Dictionary
 
@@ -119,7 +119,7 @@ class TrainAligner(Step[SeedModel]):
         priors = arrays.pop("log_priors")
         return SeedModel(Expert.from_arrays(arrays, self.hardware), priors)
 
-    def _examples(self, aligner: Aligner, features: Features) -> Examples:
+    def _examples(self, aligner: Aligner, features: StoredFeatures) -> Examples:
         speech = self.features.speech
         sample = speech.share(speech.utterances, self.minutes)
         examples = []

@@ -43,8 +43,8 @@ class FindSuspects(JsonStep[Suspects]):
             words = utterance.words
             if not words or not len(frames) or any(word not in lexicon for word in words):
                 return ""
-            heard = expert(frames.values), frames.spans_s()
-            finding = find_faults(*heard, words, model.topology, lexicon)
+            log_posteriors = expert(frames.values)
+            finding = find_faults(log_posteriors, frames.spans_s(), words, model.topology, lexicon)
             return "; ".join(str(fault) for fault, _ in finding.faults)
 
         utterances = self.features.speech.utterances

@@ -80,9 +80,9 @@ class Data:
         self.problems = self.reading.problems
         self.info: dict[str, AudioInfo] = {}
         self._file_digests: dict[str, str] = {}
-        self._remembered = FileDigests(cache.root / "files" / f"{digest_of(repr(reader))}.json")
+        self._digest_cache = FileDigests(cache.root / "files" / f"{digest_of(repr(reader))}.json")
         self._inspect()
-        self._remembered.save()
+        self._digest_cache.save()
         self.rate = sample_rate or min(self._commonest_rate(), max_rate or 96000)
         self._recordings = Recordings(self.rate, sum(i.duration_s for i in self.info.values()))
 
@@ -125,7 +125,7 @@ class Data:
             )
         self.info[utterance.id] = info
         if audio.location not in self._file_digests:
-            self._file_digests[audio.location] = audio_digest(audio, self._remembered)
+            self._file_digests[audio.location] = audio_digest(audio, self._digest_cache)
 
     def _commonest_rate(self) -> int:
         rates = Counter(sorted(info.rate for info in self.info.values()))
@@ -315,7 +315,7 @@ class Resplit(Data):
     @lazy
     def speech(self) -> dict[str, Speech]:
         speech = {name: replace(each, is_of_a_fold=True) for name, each in self._speech().items()}
-        if self._is_for_choosing:  # under another name, it does not hear a noise's test half
+        if self._is_for_choosing:  # under another name, it does not get a noise's test half
             speech["test"] = replace(speech["test"], split="held-out")
         return speech
 
@@ -337,14 +337,14 @@ def resplit(
     return Resplit(whole, corpus, is_for_choosing=is_folded and not with_test)
 
 
-def audio_digest(source: AudioSource, remembered: FileDigests) -> str:
+def audio_digest(source: AudioSource, digest_cache: FileDigests) -> str:
     """An archive's entry has the digest that it would have as a file."""
     if source.is_command:
         return _of_bytes(source)
     if place := archive_place(source.location):
         archive, offset = place
-        return remembered.of_part(archive, offset, partial(_of_bytes, source))
-    return remembered.of(Path(source.location))
+        return digest_cache.of_part(archive, offset, partial(_of_bytes, source))
+    return digest_cache.of(Path(source.location))
 
 
 def _of_bytes(source: AudioSource) -> str:

@@ -16,17 +16,17 @@ from asr.cache import Step, StepResults
 from asr.corpus.model import Utterance
 from asr.files import read_json, write_json
 from asr.frontend import Condition, Frames, FrontEnd
-from asr.frontend.pipeline import Remembered
+from asr.frontend.pipeline import FeatureCache
 from asr.hmm import Hypothesis
 from asr.parallel import cpu_timed, run_all
-from asr.recognizer import Heard, Recognizer
+from asr.recognizer import Features, Recognizer
 from asr.scoring import align_words
 from asr.scoring.errors import is_error
 from asr.settings import fingerprint
 from asr.steps.decode.tuning import Tune
 from asr.steps.frontend.encoding import Encode, with_encodings
 from asr.steps.speech import Speech
-from asr.steps.texts import Folding, Texts
+from asr.steps.texts import ScoringMap, Texts
 
 T = TypeVar("T")
 Hypotheses = dict[str, list[str]]  # each utterance's words, or phones
@@ -50,22 +50,24 @@ class Model:
 
 
 @dataclass(frozen=True)
-class Answers:
-    """What was said, as it is scored. Only an oracle is given this."""
+class OracleReferences:
+    """The references, as they are scored. Only an oracle rule is given them."""
 
     references: Texts
-    folding: Folding
+    scoring_map: ScoringMap
 
     def of(self, key: str, clean: Frames, recognizer: Recognizer) -> Reference:
-        said = tuple(self.references.by_id.get(key, ()))
+        ref = tuple(self.references.by_id.get(key, ()))
 
         def errors(log_posteriors: np.ndarray) -> int:
             found = recognizer.search(log_posteriors)
-            units = self.folding(found.with_pauses if self.folding.keeps_silence else found.words)
-            pairs = align_words(said, units, keep_case=True)
+            units = self.scoring_map(
+                found.with_pauses if self.scoring_map.keeps_silence else found.words
+            )
+            pairs = align_words(ref, units, keep_case=True)
             return sum(is_error(pair, keep_case=True) for pair in pairs)
 
-        return Reference(said, clean, errors)
+        return Reference(ref, clean, errors)
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,10 +81,10 @@ class Search(Step[dict[str, T]]):
     condition: Condition
     with_pauses: bool = False
     encoded: Encode | None = None
-    answers: Answers | None = None
+    oracle_references: OracleReferences | None = None
 
     @abstractmethod
-    def find(self, recognizer: Recognizer, variants: list[list[Heard]]) -> list[T]:
+    def find(self, recognizer: Recognizer, variants: list[list[Features]]) -> list[T]:
         """The plain data to keep of each of a speaker's utterances."""
 
     @property
@@ -96,15 +98,20 @@ class Search(Step[dict[str, T]]):
             recognizer, front_end=with_encodings(recognizer.front_end, self.encoded, cache)
         )
 
-    def told(
-        self, variants: list[list[Heard]], group: list[Utterance], recognizer: Recognizer
-    ) -> list[list[Heard]]:
+    def with_references(
+        self, variants: list[list[Features]], group: list[Utterance], recognizer: Recognizer
+    ) -> list[list[Features]]:
         """For an oracle, each utterance comes with its reference."""
-        if self.answers is None:
+        if self.oracle_references is None:
             return variants
-        clean = recognizer.listen(self.speech.audios(group, _without_noise(self.condition)))[0]
-        known = [self.answers.of(u.id, each.frames, recognizer) for u, each in zip(group, clean)]
-        return [[replace(h, reference=r) for h, r in zip(heard, known)] for heard in variants]
+        clean = recognizer.extract_features(
+            self.speech.audios(group, _without_noise(self.condition))
+        )[0]
+        known = [
+            self.oracle_references.of(u.id, each.frames, recognizer)
+            for u, each in zip(group, clean)
+        ]
+        return [[replace(h, reference=r) for h, r in zip(variant, known)] for variant in variants]
 
     def for_each_shard(self) -> list[Self]:
         parts = self.encoded.in_shards if self.encoded else repeat(None)
@@ -118,30 +125,32 @@ class Search(Step[dict[str, T]]):
 
     @classmethod
     def build_together(cls, folders: Mapping[Self, Path], cache: StepResults) -> dict[Self, float]:
-        """They hear the same audio. Those that hear the same frames share posteriors too."""
+        """Decode the same audio for each step. Those with the same features share posteriors."""
         recognizers = {step: step.recognizer(cache) for step in folders}
         found: dict[Self, dict[str, T]] = {step: {} for step in folders}
-        hearing_alike = defaultdict(list)
+        by_features = defaultdict(list)
         for step in folders:
             trained_on = step.model.tuning.ensemble.train
             shifts_ms = recognizers[step].adaptation_shifts_ms
-            hearing_alike[fingerprint(trained_on, step.model.front_end, shifts_ms)].append(step)
+            by_features[fingerprint(trained_on, step.model.front_end, shifts_ms)].append(step)
         first = next(iter(folders))
 
         def decode_speaker(group: list[Utterance]) -> dict[Self, float]:
             """Returns the CPU seconds that each step would take alone."""
             with cpu_timed() as reading:
                 audios = first.speech.audios(group, first.condition)
-            memory: Remembered = {}
+            feature_cache: FeatureCache = {}
             cpu_s = {}
-            for steps in hearing_alike.values():
+            for steps in by_features.values():
                 with cpu_timed() as extracting:
-                    heard = recognizers[steps[0]].listen(audios, memory)
+                    variants = recognizers[steps[0]].extract_features(audios, feature_cache)
                 for step in steps:
                     recognizer = recognizers[step]
-                    shared_s = reading.seconds + extracting.seconds + _known_s(heard, recognizer)
+                    shared_s = reading.seconds + extracting.seconds + _known_s(variants, recognizer)
                     with cpu_timed() as searching:
-                        kept = step.find(recognizer, step.told(heard, group, recognizer))
+                        kept = step.find(
+                            recognizer, step.with_references(variants, group, recognizer)
+                        )
                     cpu_s[step] = shared_s + searching.seconds
                     found[step].update(zip((utterance.id for utterance in group), kept))
             return cpu_s
@@ -168,17 +177,17 @@ class Decode(Search[list[str]]):
         """The steps whose work leads from the audio to its words."""
         return [self]
 
-    def find(self, recognizer: Recognizer, variants: list[list[Heard]]) -> list[list[str]]:
+    def find(self, recognizer: Recognizer, variants: list[list[Features]]) -> list[list[str]]:
         return list(map(self.units, recognizer.hypotheses(variants)))
 
     def units(self, found: Hypothesis) -> list[str]:
         return list(found.with_pauses if self.with_pauses else found.words)
 
 
-def _known_s(variants: list[list[Heard]], recognizer: Recognizer) -> float:
+def _known_s(variants: list[list[Features]], recognizer: Recognizer) -> float:
     """The CPU seconds of the recogniser's posteriors that another has already computed."""
     experts = recognizer.experts.values()
-    return sum(each.cpu_s.get(e, 0.0) for heard in variants for each in heard for e in experts)
+    return sum(each.cpu_s.get(e, 0.0) for variant in variants for each in variant for e in experts)
 
 
 def _without_noise(condition: Condition) -> Condition:

@@ -10,13 +10,13 @@ import numpy as np
 
 from asr.cache import JsonStep, StepResults
 from asr.hmm import Hypothesis, Lattice
-from asr.parallel import parallel_map, side_by_side
-from asr.recognizer import Heard, Recognizer
+from asr.parallel import map_in_parallel, parallel_map
+from asr.recognizer import Features, Recognizer
 from asr.scoring import align_words
 from asr.scoring.errors import is_error
 from asr.steps.decode.ensemble import Ensemble
 from asr.steps.decode.grid import Grid, Point, descend
-from asr.steps.texts import Folding, Texts
+from asr.steps.texts import ScoringMap, Texts
 
 _MOST_SEARCHES = 3  # for each prior scale
 _SCALES_IN_SIGHT = 2  # a step of the descent looks this far along the axis of prior scales
@@ -60,23 +60,23 @@ class DevSet:
     recognizer: Recognizer
     log_posteriors: Mapping[str, np.ndarray]
     references: Mapping[str, Sequence[str]]
-    folding: Folding
+    scoring_map: ScoringMap
     _decoded: dict[tuple[float, ...], int] = field(default_factory=dict)
 
     @classmethod
     def of(
         cls,
         ensemble: Ensemble,
-        heard: Mapping[str, Heard],
+        features: Mapping[str, Features],
         references: Texts,
-        folding: Folding,
+        scoring_map: ScoringMap,
         cache: StepResults,
     ) -> "DevSet":
         recognizer = ensemble.recognizer(cache, ensemble.dev.features.front_end)
-        spoken = [key for key in heard if len(heard[key].frames)]
-        combined = side_by_side(lambda key: recognizer.log_posteriors(heard[key]), spoken)
-        said = {key: references.by_id[key] for key in heard}
-        return cls(recognizer, dict(zip(spoken, combined)), said, folding)
+        spoken = [key for key in features if len(features[key].frames)]
+        combined = map_in_parallel(lambda key: recognizer.log_posteriors(features[key]), spoken)
+        refs = {key: references.by_id[key] for key in features}
+        return cls(recognizer, dict(zip(spoken, combined)), refs, scoring_map)
 
     def best_by_decoding(self, grid: Grid, start: Point | None = None) -> Point:
         """Exact, and quick enough for a small word loop."""
@@ -114,12 +114,14 @@ class DevSet:
         return lambda key: trial.for_search(self.log_posteriors[key])
 
     def _errors(self, found: Sequence[Hypothesis]) -> int:
-        units = (best.with_pauses if self.folding.keeps_silence else best.words for best in found)
-        hyps = dict(zip(self.log_posteriors, map(self.folding, units)))
+        units = (
+            best.with_pauses if self.scoring_map.keeps_silence else best.words for best in found
+        )
+        hyps = dict(zip(self.log_posteriors, map(self.scoring_map, units)))
         return sum(
             is_error(pair, keep_case=True)
-            for key, said in self.references.items()
-            for pair in align_words(said, hyps.get(key, ()), keep_case=True)
+            for key, ref in self.references.items()
+            for pair in align_words(ref, hyps.get(key, ()), keep_case=True)
         )
 
 
@@ -133,23 +135,25 @@ class LatticeErrors(JsonStep[list[list[int]]]):
     grid: Grid
     search: Point
     references: Texts
-    folding: Folding
+    scoring_map: ScoringMap
 
     def shares_work_by(self) -> Hashable:
         return self.ensemble.dev.key, self.references.key
 
     @classmethod
     def build_together(cls, folders: Mapping[Self, Path], cache: StepResults) -> None:
-        """They hear the same frames, so each expert's posteriors are computed once."""
+        """Build steps of the same features, computing each expert's posteriors once."""
         first = next(iter(folders))
-        heard = first.ensemble.heard(first.references.by_id, cache)
-        tables = side_by_side(partial(cls._errors, heard=heard, cache=cache), list(folders))
+        features = first.ensemble.dev_features(first.references.by_id, cache)
+        tables = map_in_parallel(
+            partial(cls._errors, features=features, cache=cache), list(folders)
+        )
         for table, folder in zip(tables, folders.values()):
             cls.store(table, folder)
 
     def compute(self, cache: StepResults) -> list[list[int]]:
-        return self._errors(self.ensemble.heard(self.references.by_id, cache), cache)
+        return self._errors(self.ensemble.dev_features(self.references.by_id, cache), cache)
 
-    def _errors(self, heard: Mapping[str, Heard], cache: StepResults) -> list[list[int]]:
-        dev_set = DevSet.of(self.ensemble, heard, self.references, self.folding, cache)
+    def _errors(self, features: Mapping[str, Features], cache: StepResults) -> list[list[int]]:
+        dev_set = DevSet.of(self.ensemble, features, self.references, self.scoring_map, cache)
         return dev_set.rescored_errors(self.grid, self.search)

@@ -8,7 +8,7 @@ from asr.acoustic import Combination
 from asr.cache import StepResults
 from asr.frontend import FrontEnd
 from asr.hmm import SearchSettings
-from asr.recognizer import Heard, Recognizer
+from asr.recognizer import Features, Recognizer
 from asr.settings import fingerprint
 from asr.steps.decode.graph import BuildGraph
 from asr.steps.train.labels import LabelFrames
@@ -32,9 +32,9 @@ class Ensemble:
     def dev(self) -> LabelFrames:
         return self.experts[0].dev
 
-    def heard(self, dev_ids: Iterable[str], cache: StepResults) -> dict[str, Heard]:
+    def dev_features(self, dev_ids: Iterable[str], cache: StepResults) -> dict[str, Features]:
         features = cache.get(self.dev.features)
-        return {key: Heard(features.of(key)) for key in dev_ids}
+        return {key: Features(features.of(key)) for key in dev_ids}
 
     def recognizer(self, cache: StepResults, front_end: FrontEnd) -> Recognizer:
         """Not yet tuned."""

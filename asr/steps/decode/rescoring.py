@@ -13,12 +13,12 @@ import numpy as np
 from asr.acoustic import Hardware
 from asr.cache import JsonStep, Step, StepResults
 from asr.parallel import parallel_map
-from asr.recognizer import Heard, Recognizer, Rescoring
+from asr.recognizer import Features, Recognizer, Rescoring
 from asr.recognizer.rescoring.rescorers import Rescorer, log_probs_by
 from asr.recognizer.rescoring.second_pass import N_BEST, Alternative, score_terms
 from asr.steps.decode.decoding import Decode, Search
 from asr.steps.decode.rescoring_weights import FixedWeights, best_weights, errors_of
-from asr.steps.texts import Folding, Texts
+from asr.steps.texts import ScoringMap, Texts
 
 LogProbs = dict[str, list[float]]  # of each utterance's hypotheses
 
@@ -50,8 +50,13 @@ class ListBest(Search[list[Alternative]]):
     def of(cls, first_pass: Decode, n_best: int) -> Self:
         return cls(**first_pass.settings, n_best=n_best)
 
-    def find(self, recognizer: Recognizer, variants: list[list[Heard]]) -> list[list[Alternative]]:
-        lists = (recognizer.candidates(each, self.n_best) for each in recognizer.searched(variants))
+    def find(
+        self, recognizer: Recognizer, variants: list[list[Features]]
+    ) -> list[list[Alternative]]:
+        lists = (
+            recognizer.candidates(each, self.n_best)
+            for each in recognizer.selected_features(variants)
+        )
         return [list(map(Alternative.of, candidates)) for candidates in lists]
 
     def load(self, folder: Path) -> dict[str, list[Alternative]]:
@@ -98,7 +103,7 @@ class TuneRescoring(JsonStep[dict[str, float]]):
     scores: ScoreLists
     fixed: FixedWeights
     references: Texts
-    folding: Folding
+    scoring_map: ScoringMap
 
     def compute(self, cache: StepResults) -> dict[str, float]:
         lists, log_probs = cache.get(self.scores.lists), cache.get(self.scores)
@@ -106,9 +111,9 @@ class TuneRescoring(JsonStep[dict[str, float]]):
         dev = (
             (
                 score_terms(lists[key], log_probs[key], lm_weight),
-                errors_of([self.folding(each.words) for each in lists[key]], said),
+                errors_of([self.scoring_map(each.words) for each in lists[key]], ref),
             )
-            for key, said in self.references.by_id.items()
+            for key, ref in self.references.by_id.items()
             if lists.get(key)
         )
         return best_weights(dev, self.fixed, lm_weight)

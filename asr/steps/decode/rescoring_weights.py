@@ -26,9 +26,9 @@ class FixedWeights(NamedTuple):
     word_bonus: float | None = None
 
 
-def errors_of(hypotheses: Sequence[Sequence[str]], said: Sequence[str]) -> np.ndarray:
+def errors_of(hypotheses: Sequence[Sequence[str]], ref: Sequence[str]) -> np.ndarray:
     """The number of errors in each hypothesis of a list."""
-    alignments = (align_words(said, words, keep_case=True) for words in hypotheses)
+    alignments = (align_words(ref, words, keep_case=True) for words in hypotheses)
     return np.array([sum(is_error(pair, keep_case=True) for pair in each) for each in alignments])
 
 

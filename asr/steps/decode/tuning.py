@@ -13,13 +13,13 @@ from asr.files import read_json, write_json
 from asr.frontend import FrontEnd
 from asr.lazy import lazy
 from asr.parallel import run_all
-from asr.recognizer import Heard, Recognizer
+from asr.recognizer import Features, Recognizer
 from asr.steps.decode.dev_errors import DevSet, LatticeErrors, best_by_rescoring
 from asr.steps.decode.ensemble import Ensemble
 from asr.steps.decode.grid import Grid, Point, best_values
 from asr.steps.language.language_model import FlatLoop
 from asr.steps.speech import evenly
-from asr.steps.texts import Folding, Texts
+from asr.steps.texts import ScoringMap, Texts
 
 _SMALL_LOOP_WORDS = 1000
 SHARD_FRAMES = 15_000
@@ -74,7 +74,7 @@ class Tune(Step[dict[str, Any]]):
     max_utterances: int
     max_frames: int
     references: Texts
-    folding: Folding
+    scoring_map: ScoringMap
     widens: bool = False
 
     def shares_work_by(self) -> Hashable:
@@ -94,9 +94,13 @@ class Tune(Step[dict[str, Any]]):
 
     @classmethod
     def build_together(cls, folders: Mapping[Self, Path], cache: StepResults) -> None:
-        """They hear the same frames, so each expert's posteriors are computed once."""
+        """Build steps of the same features, computing each expert's posteriors once."""
         first = next(iter(folders))
-        dev = first.ensemble.heard(first._utterances(cache), cache) if first._is_decoded else {}
+        dev = (
+            first.ensemble.dev_features(first._utterances(cache), cache)
+            if first._is_decoded
+            else {}
+        )
         jobs = [partial(step._build, folder, cache, dev) for step, folder in folders.items()]
         run_all(jobs, "tuning")
 
@@ -149,11 +153,11 @@ class Tune(Step[dict[str, Any]]):
             count -= 1
         return {features.ids[item]: int(features.lengths[item]) for item in evenly(items, count)}
 
-    def _build(self, folder: Path, cache: StepResults, dev: dict[str, Heard]) -> None:
+    def _build(self, folder: Path, cache: StepResults, dev: dict[str, Features]) -> None:
         ensemble = self._weighted(cache)
         best, edges = self.grid.at(self.grid.middle), list[str]()
         if self._is_decoded:
-            dev_set = DevSet.of(ensemble, dev, self.references, self.folding, cache)
+            dev_set = DevSet.of(ensemble, dev, self.references, self.scoring_map, cache)
             best, edges = best_values(self.grid, dev_set.best_by_decoding, self.widens)
             if dev.keys() == self.references.by_id.keys():
                 write_json(folder / "errors.json", dev_set.decoded_errors(**best))
@@ -172,7 +176,7 @@ class Tune(Step[dict[str, Any]]):
 
         def errors(searches: Sequence[Point]) -> list[np.ndarray]:
             steps = [
-                [LatticeErrors(ensemble, grid, point, each, self.folding) for each in shards]
+                [LatticeErrors(ensemble, grid, point, each, self.scoring_map) for each in shards]
                 for point in searches
             ]
             if missing := [step for search in steps for step in search if not cache.has(step)]:
@@ -184,8 +188,8 @@ class Tune(Step[dict[str, Any]]):
     def _shards_of_references(self, cache: StepResults) -> list[Texts]:
         n_frames = self._utterances(cache)
         n_shards = min(max(round(sum(n_frames.values()) / SHARD_FRAMES), 1), len(n_frames))
-        dealt = (list(n_frames)[k::n_shards] for k in range(n_shards))
-        return [Texts({key: self.references.by_id[key] for key in keys}) for keys in dealt]
+        shards = (list(n_frames)[k::n_shards] for k in range(n_shards))
+        return [Texts({key: self.references.by_id[key] for key in keys}) for keys in shards]
 
 
 def _with_values(recognizer: Recognizer, values: dict[str, Any]) -> Recognizer:

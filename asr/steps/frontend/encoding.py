@@ -22,7 +22,7 @@ from asr.steps.speech import Speech
 
 
 class Encodings(Mapping[str, Encoded]):
-    """Stored encodings, by the hash of the audio that the encoder heard.
+    """Stored encodings, by the hash of the encoder's input audio.
 
     `index` has that hash, the first frame's time and the hop, for each of the `matrices`.
     """
@@ -80,8 +80,8 @@ class EncodeShard(Step[Encodings]):
         def encode(group: list[Utterance]) -> list[tuple[str, Encoded]]:
             plain, *augmented = self.speech.copies(group, self.condition, self.augment)
             copies = augmented if self.augment else [plain]
-            heard = (audio for audios in copies for audio in self.before.run(audios))
-            return [(audio_key(audio), encoder.encode(audio)) for audio in heard]
+            inputs = (audio for audios in copies for audio in self.before.run(audios))
+            return [(audio_key(audio), encoder.encode(audio)) for audio in inputs]
 
         def matrices() -> Iterator[np.ndarray]:
             for group in parallel_map(encode, self.speech.groups, f"encoding {self.speech.split}"):

@@ -46,7 +46,7 @@ class FrameLayout(NamedTuple):
 _ADAPTER: TypeAdapter[FrameLayout | None] = TypeAdapter(FrameLayout | None)
 
 
-class Features:
+class StoredFeatures:
     """A split's frames. Item k is a copy of the utterance `ids[k]`."""
 
     def __init__(self, ids: list[str], matrices: Ragged, layout: FrameLayout | None = None) -> None:
@@ -72,7 +72,7 @@ class Features:
 
 
 @dataclass(frozen=True, eq=False)
-class ExtractFeatures(Step[Features]):
+class ExtractFeatures(Step[StoredFeatures]):
     """One split through one front end: each utterance, and its augmented copies.
 
     Its own key covers the text, which the steps that align read from its `speech`. The shards that
@@ -107,14 +107,14 @@ class ExtractFeatures(Step[Features]):
             state |= {"in_shards": self.in_shards, "_audio_shards": self._audio_shards}
         return state
 
-    def gathered(self, parts: Sequence[Features]) -> Features:
+    def gathered(self, parts: Sequence[StoredFeatures]) -> StoredFeatures:
         ids = [key for part in parts for key in part.ids]
         layout = next((part.layout for part in parts if part.layout), None)
-        return Features(ids, Ragged.joined(part.matrices for part in parts), layout)
+        return StoredFeatures(ids, Ragged.joined(part.matrices for part in parts), layout)
 
     def build(self, folder: Path, cache: StepResults) -> None:
         speech = self.speech
-        hearing = fingerprint(self.front_end, self.condition, self.augment)
+        settings_key = fingerprint(self.front_end, self.condition, self.augment)
         front_end = with_encodings(self.front_end, self.encoded, cache)
         ids = []
         layouts: list[FrameLayout] = []
@@ -122,7 +122,7 @@ class ExtractFeatures(Step[Features]):
         def speaker(group: list[Utterance]) -> Items:
             if not speech.is_of_a_fold:
                 return self._speaker(front_end, group)
-            key = hearing, speech.identity(group, self.condition)
+            key = settings_key, speech.identity(group, self.condition)
             return speech.recordings.features(key, partial(self._speaker, front_end, group))
 
         def matrices() -> Iterator[np.ndarray]:
@@ -136,10 +136,10 @@ class ExtractFeatures(Step[Features]):
         write_ragged(folder / "frames", matrices())
         write_json(folder / "index.json", {"ids": ids, "layout": next(iter(layouts), None)})
 
-    def load(self, folder: Path) -> Features:
+    def load(self, folder: Path) -> StoredFeatures:
         index = read_json(folder / "index.json")
         layout = _ADAPTER.validate_python(index["layout"])
-        return Features(index["ids"], Ragged(folder / "frames"), layout)
+        return StoredFeatures(index["ids"], Ragged(folder / "frames"), layout)
 
     def _speaker(self, front_end: FrontEnd, group: list[Utterance]) -> Items:
         items: Items = []

@@ -25,7 +25,7 @@ from asr.lazy import lazy
 from asr.notes import is_warning, warning
 from asr.scoring.hints import lacks_spaces
 from asr.settings import Count
-from asr.steps.language.guessing import GuessPronunciations, LearnLetterToSound
+from asr.steps.language.g2p import ApplyG2p, LearnLetterToSound
 from asr.steps.language.start_lexicon import StartLexicon
 from asr.steps.texts import Dictionary, Texts, WordList
 from asr.text.segments import SILENCE
@@ -58,7 +58,7 @@ class LexiconSettings:
 
     `path` is a file, `cmudict` or `letters`; unset, the corpus's own lexicon, else letters.
 
-    With `guess`, words that it lacks are pronounced by a model learned from it.
+    With `guess`, words that it lacks are pronounced by a G2P model learned from it.
     With `learn_probabilities`, a word's variants are weighted by their use in training.
     With `subwords`, that many word pieces are recognised; `auto` tries them on dev.
     """
@@ -73,10 +73,10 @@ class LexiconSettings:
 class Words:
     """A corpus's words with their pronunciations.
 
-    `lexicon` is as it was given. `tags` and `guessed` cover the rest of the `training_words`, which
-    are those of the training and dev sets, since both are aligned.
+    `lexicon` is as it was given. `tags` and `g2p_lexicon` cover the rest of the `training_words`,
+    which are those of the training and dev sets, since both are aligned.
 
-    `start` is the lexicon of the model that training goes on from. Where the phones are that
+    `start` is the lexicon of the model that is fine-tuned. Where the phones are that
     model's, `lexicon` has its entries too. Else `start` is None, and `why_not_start` says why.
     """
 
@@ -228,37 +228,37 @@ class Words:
     def letter_to_sound(self) -> LetterToSound | None:
         if not self._settings.guess:
             return None
-        return self._saved_guesser or self._cache.get(self._learning)
+        return self._saved_g2p or self._cache.get(self._learning)
 
     @property
-    def _saved_guesser(self) -> LetterToSound | None:
+    def _saved_g2p(self) -> LetterToSound | None:
         """The start model's learned from a whole lexicon, of which the model holds only a part."""
         is_mostly_its = self.start and len(self._given) <= len(self.start.entries)
         return self.start.letter_to_sound if self.start and is_mostly_its else None
 
-    def guess(self, words: Iterable[str]) -> Lexicon:
+    def apply_g2p(self, words: Iterable[str]) -> Lexicon:
         """Pronunciations for those `words` that the lexicon lacks, as far as it is allowed."""
         unknown = sorted(word for word in words if word not in self.lexicon and not is_tag(word))
         if not unknown or self.is_spelled or not self._settings.guess:
             return {}
-        if self.start and self._saved_guesser:
-            return self.start.sayable(self._saved_guesser.guess(unknown))
-        return self._cache.get(GuessPronunciations(self._learning, WordList(unknown)))
+        if self.start and self._saved_g2p:
+            return self.start.in_model_phones(self._saved_g2p.pronounce(unknown))
+        return self._cache.get(ApplyG2p(self._learning, WordList(unknown)))
 
     @lazy
-    def guessed(self) -> Lexicon:
-        return self.guess(self.training_words)
+    def g2p_lexicon(self) -> Lexicon:
+        return self.apply_g2p(self.training_words)
 
     @property
-    def guessed_before(self) -> set[str]:
-        """The words that still have the start model's guess."""
-        return self.start.guessed - self._given.keys() if self.start else set()
+    def earlier_g2p_words(self) -> set[str]:
+        """The words that still have the start model's G2P pronunciation."""
+        return self.start.g2p_words - self._given.keys() if self.start else set()
 
     def pronounce(self, words: Iterable[str]) -> Lexicon:
-        """The entries of those `words` that have any. Only training words are guessed here."""
+        """The entries of those `words` that have any. Only training words get G2P here."""
         entries = {}
         for word in sorted(set(words)):
-            known = self.lexicon.get(word) or self.tags.get(word) or self.guessed.get(word)
+            known = self.lexicon.get(word) or self.tags.get(word) or self.g2p_lexicon.get(word)
             if variants := known or self._spelled(word):
                 entries[word] = variants
         return entries
@@ -292,10 +292,10 @@ class Words:
                 f"{with_counts(unknown)}. {remedy}"
             )
         spoken = [word for utterance in train for word in utterance.words]
-        guessed = Counter(word for word in spoken if word in self.guessed)
-        if 2 * guessed.total() > len(spoken):
+        by_g2p = Counter(word for word in spoken if word in self.g2p_lexicon)
+        if 2 * by_g2p.total() > len(spoken):
             raise AsrError(
-                f"most of the training text is not in the lexicon: {with_counts(guessed)}. {remedy}"
+                f"most of the training text is not in the lexicon: {with_counts(by_g2p)}. {remedy}"
             )
 
     @lazy

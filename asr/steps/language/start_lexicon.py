@@ -1,4 +1,4 @@
-"""The words of the model that training goes on from, and whether they suit a corpus."""
+"""The words of the model that is fine-tuned, and whether they suit a corpus."""
 
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
@@ -50,8 +50,8 @@ class StartLexicon:
         return self.model.letter_to_sound
 
     @lazy
-    def guessed(self) -> set[str]:
-        return {normalize_word(word, self.case) for word in self.model.guessed}
+    def g2p_words(self) -> set[str]:
+        return {normalize_word(word, self.case) for word in self.model.g2p_words}
 
     @lazy
     def vocabulary(self) -> list[str]:
@@ -68,7 +68,7 @@ class StartLexicon:
         is_over_words = self.vocabulary == list(decoder.vocabulary)
         return decoder.lm if is_over_words and decoder.lm.log_prob.any() else None
 
-    def sayable(self, lexicon: Lexicon) -> Lexicon:
+    def in_model_phones(self, lexicon: Lexicon) -> Lexicon:
         """Those of its pronunciations that are in the model's phones."""
         usable = {
             word: [variant for variant in variants if self.phones.issuperset(variant.phones)]
@@ -77,15 +77,15 @@ class StartLexicon:
         return {word: variants for word, variants in usable.items() if variants}
 
     def extended(self, lexicon: Lexicon) -> Lexicon:
-        return with_variants(self.entries, self.sayable(lexicon), self.guessed)
+        return with_variants(self.entries, self.in_model_phones(lexicon), self.g2p_words)
 
     def why_other_phones(self, lexicon: Lexicon, words: Collection[str]) -> str | None:
         """Why the model cannot say these words as `lexicon` does, if it cannot."""
         used = {word: lexicon[word] for word in sorted(words) if word in lexicon}
-        unsayable = {word: used[word] for word in used.keys() - self.sayable(used).keys()}
-        if unsayable:
-            lacking = sorted(phones_of(unsayable) - self.phones)
-            return f"it has no phone {some(lacking, 5)} (in {some(sorted(unsayable), 3)})"
+        unusable = {word: used[word] for word in used.keys() - self.in_model_phones(used).keys()}
+        if unusable:
+            lacking = sorted(phones_of(unusable) - self.phones)
+            return f"it has no phone {some(lacking, 5)} (in {some(sorted(unusable), 3)})"
         return None
 
     def why_other_language(self, sentences: Sequence[Sequence[str]]) -> str | None:

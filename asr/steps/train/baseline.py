@@ -1,4 +1,4 @@
-"""Recognising with the model that training goes on from, to compare the new one with."""
+"""Recognising with the model that is fine-tuned, to compare the new one with."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -33,10 +33,10 @@ class DecodeWithSaved(JsonStep[Hypotheses]):
         recognizer = replace(saved, front_end=with_encodings(saved.front_end, self.encoded, cache))
 
         def decode_speaker(group: list[Utterance]) -> Hypotheses:
-            heard = recognizer.listen(self.speech.audios(group, self.condition))
+            variants = recognizer.extract_features(self.speech.audios(group, self.condition))
             return {
                 utterance.id: list(found.with_pauses if self.with_pauses else found.words)
-                for utterance, found in zip(group, recognizer.hypotheses(heard))
+                for utterance, found in zip(group, recognizer.hypotheses(variants))
             }
 
         jobs = [partial(decode_speaker, group) for group in self.speech.groups]

@@ -37,11 +37,11 @@ _UTTERANCES_FOR_THE_LOSS = 30  # a model that fits itself reports none
 
 
 class Trained(NamedTuple):
-    """An expert with its learning curve, and the model and precision of the card that made it."""
+    """An expert with its learning curve, and the model and precision of the GPU that made it."""
 
     expert: AnyExpert
     curve: list[Epoch]
-    card: str | None = None
+    gpu: str | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -114,7 +114,7 @@ class TrainExpert(Step[Trained]):
             self.seed,
             self.name,
             layout=self.layout,
-            held_outputs=topology.held_outputs,
+            self_loop_outputs=topology.self_loop_outputs,
             checkpoint=cache.checkpoint(self),
             on_epoch=partial(announce_curve, self.label),
             kl_weight=self.kl_weight,
@@ -132,7 +132,7 @@ class TrainExpert(Step[Trained]):
 def write_trained(trained: Trained, folder: Path) -> None:
     write_arrays(folder / "expert.safetensors", trained.expert.arrays())
     write_json(folder / "curve.json", trained.curve)
-    write_json(folder / "card.json", trained.card)
+    write_json(folder / "card.json", trained.gpu)
 
 
 def read_trained(folder: Path, step: TrainExpert) -> Trained:

@@ -14,7 +14,7 @@ from asr.files import read_json, write_json
 from asr.hmm.alignment import frame_labels
 from asr.progress import counted
 from asr.steps.align.alignment import Align
-from asr.steps.frontend.features import ExtractFeatures, Features
+from asr.steps.frontend.features import ExtractFeatures, StoredFeatures
 from asr.steps.train.tying import Tying
 
 
@@ -39,7 +39,7 @@ class Labels(NamedTuple):
 class Labelled(Sequence[tuple[np.ndarray, np.ndarray]]):
     """Features with their frame labels, leaving out the items that have none."""
 
-    def __init__(self, features: Features, labels: Ragged) -> None:
+    def __init__(self, features: StoredFeatures, labels: Ragged) -> None:
         self._features = features
         self._labels = labels
         self._items = np.flatnonzero(labels.lengths)

@@ -1,4 +1,4 @@
-"""An expert of a saved model, for training to go on from."""
+"""An expert of a saved model, for fine-tuning."""
 
 import hashlib
 from dataclasses import dataclass

@@ -72,11 +72,11 @@ class Vowels:
         return [phone for phone in phones if phone.label.lower() in _ARPABET_VOWELS]
 
     def tokens(self, front_end: FrontEnd, condition: Condition, cache: StepResults) -> list[Token]:
-        hearing = fingerprint(front_end, condition, self.are_marked, self.alignments)
+        settings_key = fingerprint(front_end, condition, self.are_marked, self.alignments)
         tokens = []
         for group in self.speech.groups:
             # Every fold has the same speakers, so a speaker's tokens are made once.
-            key = f"vowels {hearing} {self.speech.identity(group, condition)}"
+            key = f"vowels {settings_key} {self.speech.identity(group, condition)}"
             tokens += cache.once(key, partial(self._tokens, group, front_end, condition, cache))
         return tokens
 

@@ -1,4 +1,4 @@
-"""The wiring of the seed aligner, and the phones that it finds."""
+"""The wiring of the bootstrap alignment, and the phones that it finds."""
 
 from collections.abc import Callable
 
@@ -22,8 +22,8 @@ from asr.steps.texts import Dictionary
 from asr.text.segments import SILENCE, Segment
 
 
-class Seeding:
-    """The steps of a config's first alignment.
+class BootstrapAlignment:
+    """The steps of a config's bootstrap alignment, which the seed aligner makes.
 
     `speech` is each split, with its phone labels in the alphabet that the model uses.
     """
@@ -96,7 +96,7 @@ class Seeding:
             updates=settings.updates,
             minutes=settings.minutes,
             seed=self._config.seed,
-            hardware=self._config.processor,
+            hardware=self._config.cpu_hardware,
         )
 
     def alignments(self, split: str) -> Align:
@@ -137,8 +137,8 @@ class Seeding:
         return [Segment(phone, 0.0, 0.0) for phone in phones]
 
 
-class SeedingByModel(Seeding):
-    """The first alignment by a saved model, in its phones. `features` gives a split's for it."""
+class BootstrapFromModel(BootstrapAlignment):
+    """The bootstrap alignment by a saved model, in its phones. `features` gives a split's for it."""
 
     def __init__(
         self,

@@ -11,7 +11,7 @@ from frontend.tiny_encoders import save_whisper
 from helpers import SMALL, composed, results, wired, write, write_kaldi
 
 from asr import AsrError, Recognizer
-from asr.experiment.going_on import START_MODEL, with_chosen_weights
+from asr.experiment.fine_tuning import START_MODEL, with_chosen_weights
 from asr.experiment.workspace import Workspace
 from asr.frontend import Condition
 
@@ -106,22 +106,22 @@ def test_a_corpus_with_no_lexicon_keeps_the_phones_and_the_words(asr, tmp_path, 
     start = saved(tmp_path / "old")
     old = Recognizer.load(tmp_path / "old")
     corpus = without(speech, "nine")
-    said = corpus.train[0]
-    train = [replace(said, words=("[noise]", *said.words, "nines")), *corpus.train[1:]]
+    utterance = corpus.train[0]
+    train = [replace(utterance, words=("[noise]", *utterance.words, "nines")), *corpus.train[1:]]
     users = as_users_corpus(tmp_path / "data", replace(corpus, train=train))
     asr("run", *SMALL, *users, start, *BRIEF, "hydra.run.dir=run")
     new = Recognizer.load(tmp_path / "run")
     assert new.topology == old.topology
     assert set(new.decoder.vocabulary) == {*old.decoder.vocabulary, "nines", "[noise]"}
     assert new.decoder.lexicon["nine"] == old.decoder.lexicon["nine"]
-    assert new.guessed == {"nines"}
+    assert new.g2p_words == {"nines"}
     stored = results(tmp_path / "run")
     assert "The lexicon is the start model's." in stored["notes"]
 
     before, after = stored["rows"]
-    tested = wired(*SMALL).tested(["raw-d-dd"], Condition())["raw-d-dd"]
+    decoded = wired(*SMALL).refs_and_hyps(["raw-d-dd"], Condition())["raw-d-dd"]
     lines = (tmp_path / "run" / before["hyp"]).read_text().splitlines()
-    assert {key: tuple(words) for key, *words in map(str.split, lines)} == tested.hyps
+    assert {key: tuple(words) for key, *words in map(str.split, lines)} == decoded.hyps
     assert (before["system"], after["system"]) == (START_MODEL, stored["primary"])
     assert [facts["system"] for facts in stored["systems"]] == [stored["primary"]]
 
@@ -157,8 +157,8 @@ def test_an_added_variant_is_a_further_one(recognizer, tmp_path):
     path = write(tmp_path / "d", f"NINE(2) {' '.join(longer)}\n")
     for model in (recognizer.with_language(lexicon=path), recognizer.with_pronunciations(path)):
         assert [each.phones for each in model.decoder.lexicon["nine"]] == [nine.phones, longer]
-    guessing = replace(recognizer, guessed=frozenset({"nine"})).with_pronunciations(path)
-    assert [each.phones for each in guessing.decoder.lexicon["nine"]] == [longer]
+    with_g2p = replace(recognizer, g2p_words=frozenset({"nine"})).with_pronunciations(path)
+    assert [each.phones for each in with_g2p.decoder.lexicon["nine"]] == [longer]
 
 
 def test_another_language_is_trained_in_full_and_in_its_own_letters(tmp_path, speech):

@@ -1,4 +1,4 @@
-"""What a system made of a test set, and who spoke it."""
+"""A test set's references and hypotheses, with their speakers and folds."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -8,7 +8,7 @@ from asr.text.transcripts import Transcripts
 
 
 @dataclass(frozen=True)
-class Tested:
+class RefsAndHyps:
     """A test set's references and one system's hypotheses.
 
     All are by id. A speaker who is unknown is left out, and so are folds where none is used.
@@ -20,7 +20,7 @@ class Tested:
     fold_of: dict[str, int] = field(default_factory=dict)
 
     @classmethod
-    def pooled(cls, folds: Sequence["Tested"]) -> "Tested":
+    def pooled(cls, folds: Sequence["RefsAndHyps"]) -> "RefsAndHyps":
         if len(folds) == 1:
             return folds[0]
         pooled = cls({}, {})

@@ -1,4 +1,4 @@
-"""Learning how a lexicon's words are pronounced, and guessing others."""
+"""Training a G2P model on a lexicon, and pronouncing OOV words with it."""
 
 from dataclasses import dataclass
 from pathlib import Path
@@ -39,11 +39,11 @@ class LearnLetterToSound(Step[LetterToSound | None]):
 
 
 @dataclass(frozen=True, eq=False)
-class GuessPronunciations(JsonStep[Lexicon]):
+class ApplyG2p(JsonStep[Lexicon]):
     """The step that pronounces the words that a lexicon lacks."""
 
     kind = "guesses"
-    activity = "guessing pronunciations"
+    activity = "pronouncing OOV words"
 
     model: LearnLetterToSound
     unknown: WordList
@@ -54,11 +54,11 @@ class GuessPronunciations(JsonStep[Lexicon]):
             return {}
         words = self.unknown.words
         batches = [words[k : k + _BATCH_WORDS] for k in range(0, len(words), _BATCH_WORDS)]
-        guesses = {}
-        for batch in parallel_map(model.guess, batches, "guessing pronunciations"):
-            for word, (guess,) in batch.items():
-                guesses[word] = " ".join(guess.phones)
-        return guesses
+        predicted = {}
+        for batch in parallel_map(model.pronounce, batches, "pronouncing OOV words"):
+            for word, (pronunciation,) in batch.items():
+                predicted[word] = " ".join(pronunciation.phones)
+        return predicted
 
     def load(self, folder: Path) -> Lexicon:
         stored: Any = super().load(folder)

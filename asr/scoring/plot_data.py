@@ -6,10 +6,12 @@ from typing import Literal
 
 from pydantic import TypeAdapter
 
+from asr.compat.moved import finder_of_names
 from asr.errors import AsrError
 from asr.files import write_file
 
 TRAINING = "training"  # the name of the figure of training curves
+__getattr__ = finder_of_names(__name__)
 
 
 @dataclass(frozen=True)
@@ -117,7 +119,7 @@ class Example:
 
 
 @dataclass
-class Exhibits:
+class PlotData:
     """All the figures and examples of a report."""
 
     figures: list[Figure] = field(default_factory=list)
@@ -128,11 +130,11 @@ class Exhibits:
         write_file(path, _ADAPTER.dump_json(self))
 
     @classmethod
-    def load(cls, path: Path) -> "Exhibits":
+    def load(cls, path: Path) -> "PlotData":
         try:
             return _ADAPTER.validate_json(path.read_bytes()) if path.exists() else cls()
         except ValueError as error:
             raise AsrError(f"{path}: damaged. Delete it, or repeat the run.") from error
 
 
-_ADAPTER = TypeAdapter(Exhibits)
+_ADAPTER = TypeAdapter(PlotData)

@@ -1,4 +1,4 @@
-"""`asr inspect`: one utterance of a finished run, as that run heard it."""
+"""`asr inspect`: one utterance of a finished run, as that run decoded it."""
 
 from difflib import get_close_matches
 from typing import Any
@@ -7,7 +7,7 @@ import numpy as np
 
 from asr.errors import AsrError, some
 from asr.experiment.config import Config
-from asr.experiment.going_on import with_chosen_weights
+from asr.experiment.fine_tuning import with_chosen_weights
 from asr.experiment.inspection import on_even_times, posterior_panel, spectrogram
 from asr.experiment.units import with_chosen_units
 from asr.experiment.wiring.system import System
@@ -15,7 +15,7 @@ from asr.experiment.workspace import Workspace
 from asr.frontend import Condition
 from asr.recognizer import Inspection, Recognizer, Transcript
 from asr.recognizer.inspection import inspected
-from asr.scoring.exhibits import Figure, Image, Panel
+from asr.scoring.plot_data import Figure, Image, Panel
 
 _PHONES_SHOWN = 8
 _CAPTION = (
@@ -45,12 +45,12 @@ def inspect(
         wired = System(workspace, config.for_each_fold()[fold])
         decoding = wired.decoding(wired.output(system), condition, split)
         recognizer = decoding.recognizer(workspace.cache)
-        variants = decoding.told(recognizer.listen(audios), group, recognizer)
+        variants = decoding.with_references(recognizer.extract_features(audios), group, recognizer)
     else:
-        recognizer, variants = saved, saved.listen(audios)
-    heard = recognizer.searched(variants)[place]
+        recognizer, variants = saved, saved.extract_features(audios)
+    features = recognizer.selected_features(variants)[place]
     return inspected(
-        recognizer, audios[place], heard, group[place].words, utterance_id, condition.name
+        recognizer, audios[place], features, group[place].words, utterance_id, condition.name
     )
 
 

@@ -5,28 +5,28 @@ from dataclasses import replace
 from pathlib import Path
 
 from asr.report.plots import MOST_LINES
-from asr.scoring.exhibits import TRAINING, Exhibits, Figure, Series
+from asr.scoring.plot_data import TRAINING, Figure, PlotData, Series
 
 
-def joint_exhibits(folder_of: Mapping[str, Path], baseline: str) -> Exhibits:
+def joint_plot_data(folder_of: Mapping[str, Path], baseline: str) -> PlotData:
     """Every setting's training, and the baseline's other figures. `folder_of` gives their runs."""
     shown = list(folder_of)[:MOST_LINES]
     if baseline not in shown:
         shown[-1] = baseline
-    exhibits_of = {name: Exhibits.load(folder_of[name] / "exhibits.json") for name in shown}
+    plot_data_of = {name: PlotData.load(folder_of[name] / "exhibits.json") for name in shown}
     curves_of = {
         name: figure
-        for name, exhibits in exhibits_of.items()
-        for figure in exhibits.figures
+        for name, plot_data in plot_data_of.items()
+        for figure in plot_data.figures
         if figure.name == TRAINING
     }
-    own = exhibits_of[baseline]
+    own = plot_data_of[baseline]
     figures = [
         replace(f, title=f"{baseline}: {f.title}") for f in own.figures if f.name != TRAINING
     ]
     if curves_of:
         figures.append(_in_one_figure(curves_of))
-    return Exhibits(figures, own.examples, f"{baseline}: {own.examples_of}")
+    return PlotData(figures, own.examples, f"{baseline}: {own.examples_of}")
 
 
 def _in_one_figure(curves_of: Mapping[str, Figure]) -> Figure:

@@ -1,4 +1,4 @@
-"""Comparing a run with the model that it goes on from."""
+"""Fine-tuning: keeping the start model's search weights, and comparing the run with that model."""
 
 from dataclasses import replace
 
@@ -13,9 +13,9 @@ from asr.frontend import Condition
 from asr.notes import Note, log_warnings, warning
 from asr.recognizer import Recognizer
 from asr.scoring import score
+from asr.scoring.refs_and_hyps import RefsAndHyps
 from asr.scoring.results import Metric
 from asr.scoring.significance import SIGNIFICANCE, paired_p
-from asr.scoring.tested import Tested
 from asr.steps.train.baseline import DecodeWithSaved
 from asr.text.words import is_tag, normalize_word
 
@@ -78,8 +78,10 @@ def add_start_model(replicate: Replicate, conditions: list[Condition], outcome: 
     metric: Metric = "per" if first.of_phones else "wer"
     for condition in conditions:
         split = first.config.scored_split
-        tested = Tested.pooled([_tested(fold, condition, split) for fold in replicate.systems])
-        row, _ = outcome.add(START_MODEL, condition.name, replicate.seed, metric, tested)
+        decoded = RefsAndHyps.pooled(
+            [_decode_with_start_model(fold, condition, split) for fold in replicate.systems]
+        )
+        row, _ = outcome.add(START_MODEL, condition.name, replicate.seed, metric, decoded)
         outcome.results.rows.append(row)
 
 
@@ -109,23 +111,23 @@ def _rates(systems: list[System], condition: Condition, split: str) -> tuple[flo
     """The start model's error rate, and the primary system's."""
     before = after = total = 0
     for system in systems:
-        tested = _tested(system, condition, split)
+        decoded = _decode_with_start_model(system, condition, split)
         (hyps,) = system.hypotheses([system.primary], condition, split).values()
-        scored = score(tested.refs, hyps, keep_case=True)
-        before += score(tested.refs, tested.hyps, keep_case=True).errors.sum()
+        scored = score(decoded.refs, hyps, keep_case=True)
+        before += score(decoded.refs, decoded.hyps, keep_case=True).errors.sum()
         after += scored.errors.sum()
         total += scored.lengths.sum()
     return 100 * before / total, 100 * after / total
 
 
-def _tested(system: System, condition: Condition, split: str) -> Tested:
+def _decode_with_start_model(system: System, condition: Condition, split: str) -> RefsAndHyps:
     training = system.training
     assert training.start
     decoding = DecodeWithSaved(
         model=training.start.model,
         speech=system.data.speech[split],
         condition=condition,
-        with_pauses=system.folding.keeps_silence,
+        with_pauses=system.scoring_map.keeps_silence,
         encoded=training.encoding(split, training.front_end, condition),
     )
     refs = system.references(split)
@@ -136,4 +138,4 @@ def _tested(system: System, condition: Condition, split: str) -> Tested:
         if key in refs:
             hyps[key] = system.as_scored(units)
     speaker_of = {u.id: u.speaker for u in system.data.corpus.splits[split] if u.speaker}
-    return Tested(refs, hyps, speaker_of)
+    return RefsAndHyps(refs, hyps, speaker_of)
