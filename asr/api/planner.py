@@ -12,8 +12,8 @@ from hydra.core.hydra_config import HydraConfig
 from hydra.core.utils import JobReturn, JobStatus
 from omegaconf import DictConfig, OmegaConf, open_dict
 
+from asr.api.composing import SUBDIR, JobConfigs
 from asr.api.job import choices_of, resolved, workspace_of
-from asr.api.job_configs import SUBDIR, JobConfigs
 from asr.api.launcher import launch_sweep
 from asr.api.overrides import key_of, path_override, task_overrides
 from asr.api.sweep import FAILED_OBJECTIVE

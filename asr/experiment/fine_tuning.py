@@ -5,7 +5,7 @@ from dataclasses import replace
 from asr.experiment.config import Config
 from asr.experiment.facts import dev_score
 from asr.experiment.outcome import Outcome
-from asr.experiment.wiring.replicate import Replicate
+from asr.experiment.wiring.replicate import Replicate, first_system
 from asr.experiment.wiring.system import System
 from asr.experiment.wiring.training import train_all
 from asr.experiment.workspace import Workspace
@@ -30,7 +30,7 @@ def with_chosen_weights(workspace: Workspace, config: Config) -> tuple[Config, l
     """
     if not config.train.start_from:
         return config, []
-    tuned = _first_system(workspace, config)
+    tuned = first_system(workspace, config)
     start = tuned.training.start
     if not (start and start.hmm and tuned.language.is_like_the_start_models):
         return config, []
@@ -39,16 +39,12 @@ def with_chosen_weights(workspace: Workspace, config: Config) -> tuple[Config, l
         return config, []
     tuned.check()
     train_all([(tuned.training, name) for name in tuned.training.subsets])
-    kept = _first_system(workspace, keeping)
+    kept = first_system(workspace, keeping)
     gains = dev_score(kept, kept.primary).errors - dev_score(tuned, tuned.primary).errors
     if gains.sum() > 0 and paired_p(gains) < SIGNIFICANCE:
         return config, []
     text = "The search keeps the start model's weights, as tuning was not surely better on dev."
     return keeping, [Note(text, "method")]
-
-
-def _first_system(workspace: Workspace, config: Config) -> System:
-    return System(workspace, config.for_each_seed()[0].for_each_fold()[0])
 
 
 def _with_weights_of(model: Recognizer, config: Config) -> Config:

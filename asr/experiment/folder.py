@@ -16,6 +16,7 @@ from asr.experiment.identity import identity
 from asr.experiment.inputs import named_files
 from asr.experiment.outcome import G2P_FILE, SUSPECTS, Outcome
 from asr.files import remove, write_file
+from asr.recognizer.storage import model_folder_in
 from asr.scoring import Results, tallies
 from asr.text.transcripts import write_transcripts
 
@@ -108,7 +109,7 @@ def _require_inputs_stay(folder: Path, settings: dict[str, Any], moved: list[str
     """A run must not set aside what it reads, such as the model that it fine-tunes."""
     places = [(folder / name).resolve() for name in moved]
     for path in named_files(settings):
-        read = (path / "model" if (path / "model" / "model.json").exists() else path).resolve()
+        read = model_folder_in(path).resolve()
         if any(map(read.is_relative_to, places)):
             raise AsrError(
                 f"this run reads {path}, which its own results in {folder} would replace. "

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from asr.experiment.config import Config, RescoreSettings
 from asr.experiment.diagnosis import character_error_rate
+from asr.experiment.wiring.replicate import first_system
 from asr.experiment.wiring.system import System
 from asr.experiment.wiring.training import train_all
 from asr.experiment.workspace import Workspace
@@ -27,7 +28,7 @@ def with_chosen_units(workspace: Workspace, config: Config) -> tuple[Config, lis
     if config.lexicon.subwords != "auto":
         return config, []
     of_words = _with_subwords(config, None)
-    first = _first_system(workspace, of_words)
+    first = _first_pass_system(workspace, of_words)
     if not (first.language.suits_subwords and first.training.words.are_sentences):
         return of_words, []
     n_characters = len(first.language.seen_characters)
@@ -36,7 +37,7 @@ def with_chosen_units(workspace: Workspace, config: Config) -> tuple[Config, lis
     of_pieces = _with_subwords(config, n_pieces)
 
     train_all([(first.training, name) for name in first.training.subsets])
-    second = _first_system(workspace, of_pieces)
+    second = _first_pass_system(workspace, of_pieces)
     words, pieces = _dev_rates(first), _dev_rates(second)
     note = (
         f"On dev, whole words have {words.wer:.1f}% WER and {words.cer:.1f}% CER, and "
@@ -53,10 +54,10 @@ def _with_subwords(config: Config, n_pieces: int | None) -> Config:
     return replace(config, lexicon=replace(config.lexicon, subwords=n_pieces))
 
 
-def _first_system(workspace: Workspace, config: Config) -> System:
+def _first_pass_system(workspace: Workspace, config: Config) -> System:
     """Without rescoring, so that the first pass is that of a run which has none."""
     first_pass = replace(config, rescore=RescoreSettings())
-    return System(workspace, first_pass.for_each_seed()[0].for_each_fold()[0])
+    return first_system(workspace, first_pass)
 
 
 def _dev_rates(system: System) -> _Rates:

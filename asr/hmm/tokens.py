@@ -20,7 +20,7 @@ _TOKEN = np.dtype(
     [("score", "f8"), ("node", "i4"), ("state", "i4"), ("link", "i4"), ("history", "u4"),
      ("entry", "i4"), ("sibling", "i4")], align=True,
 )  # fmt: skip
-# The best path that leaves `entry` for one non-emitting state and LM state, just before frame `end`.
+# The best path that leaves `entry` for one non-emitting node and LM state, before frame `end`.
 _LINK = np.dtype([("score", "f8"), ("entry", "i4"), ("end", "i4"), ("previous", "i4")], align=True)
 # Any path that leaves `entry`, having begun it at the link `source`. `target` is the token that
 # it competes for, and later that token's link. `log_prob` is the n-gram's.

@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Collection
+from functools import partial
 from itertools import islice
 from pathlib import Path
 
@@ -20,7 +21,7 @@ from asr.language.unknown_words import oov_pronunciations
 from asr.recognizer.parts import Parts
 from asr.text.encodings import read_lines
 from asr.text.prose import read_prose
-from asr.text.words import is_tag, normalize_word, with_plain_apostrophes
+from asr.text.words import is_tag, normalize_token
 
 log = logging.getLogger(__name__)
 
@@ -50,11 +51,7 @@ def with_more_words(decoder: Decoder, words: Collection[str]) -> Decoder:
 def with_other_lm(parts: Parts, path: Path, encoding: str | None) -> tuple[Decoder, set[str]]:
     """A decoder with the LM of an ARPA file or a plain text, and the words that G2P pronounced."""
     old = parts.decoder
-
-    def spell(token: str) -> str:
-        word = normalize_word(token, parts.case)
-        return with_plain_apostrophes(word) if parts.keeps_apostrophes else word
-
+    spell = partial(normalize_token, case=parts.case, keeps_apostrophes=parts.keeps_apostrophes)
     sentences = None
     if _is_arpa(path, encoding):
         tokens = arpa_words(path, encoding)

@@ -179,11 +179,15 @@ def _as_bytes(value: Any) -> np.ndarray:
     return np.frombuffer(json.dumps(value, separators=(",", ":")).encode(), np.uint8)
 
 
+def model_folder_in(folder: Path) -> Path:
+    """The model's own folder, given that or the run folder that holds it."""
+    return folder / "model" if (folder / "model" / "model.json").exists() else folder
+
+
 def load_parts(
     folder: Path, trust: bool, device: str, precision: str, encoder: str | None = None
 ) -> Parts:
-    if (folder / "model" / "model.json").exists():
-        folder = folder / "model"
+    folder = model_folder_in(folder)
     if not (folder / "model.json").is_file():
         raise AsrError(f"{folder}: no model.json there. Give the model/ folder of a run.")
     if precision not in ("auto", "fp32", "bf16", "int8"):
@@ -207,7 +211,7 @@ def load_parts(
 
 def training_audio(folder: Path) -> frozenset[str]:
     """Read without the rest of the model. An older model has none, and so has a damaged one."""
-    folder = folder / "model" if (folder / "model" / "model.json").exists() else folder
+    folder = model_folder_in(folder)
     try:
         with safetensors.safe_open(folder / "weights.safetensors", "numpy") as arrays:
             return _hashes(arrays.get_tensor(_TRAINING_AUDIO))

@@ -12,7 +12,7 @@ from asr.errors import AsrError
 from asr.frontend import Fbank, Frames
 from asr.frontend.features.spectrum import HopMs
 from asr.recognizer.embedded import EmbeddedModel
-from asr.recognizer.storage import load_parts
+from asr.recognizer.storage import load_parts, model_folder_in
 from asr.settings import Count
 
 _LEAST_POSTERIOR = 1e-10  # below this, a log posterior's swings would rule the KLT and say nothing
@@ -97,10 +97,9 @@ class Tandem:
     def _folder(self) -> Path:
         if not self.model:
             raise AsrError("features=tandem needs a trained model, as in features.model=RUN/model.")
-        given = Path(self.model).expanduser()
-        for folder in (given / "model", given):
-            if (folder / "model.json").is_file():
-                return folder
+        folder = model_folder_in(Path(self.model).expanduser())
+        if (folder / "model.json").is_file():
+            return folder
         raise AsrError(
             f"features.model={self.model}: no model.json there. Give the model/ folder of a run."
         )

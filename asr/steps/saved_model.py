@@ -9,6 +9,7 @@ from asr.files import file_digest
 from asr.hmm import Topology
 from asr.lazy import lazy
 from asr.recognizer import Recognizer
+from asr.recognizer.storage import model_folder_in
 from asr.settings import Keyed
 
 
@@ -34,8 +35,7 @@ class SavedModel(Keyed):
     @lazy
     def _key(self) -> str:
         """model.json holds the hash of the weights."""
-        places = self.folder / "model" / "model.json", self.folder / "model.json"
-        digest = file_digest(next(filter(Path.exists, places)))[:24]
+        digest = file_digest(model_folder_in(self.folder) / "model.json")[:24]
         return f"saved model {digest} in {self.recognizer.hardware.precision}"
 
     @property

@@ -69,6 +69,12 @@ def with_plain_apostrophes(text: str) -> str:
     return text.replace("‘", "'").replace("’", "'")
 
 
+def normalize_token(token: str, case: Case, keeps_apostrophes: bool) -> str:
+    """A language model's token, spelled as a model with these settings spells its words."""
+    word = normalize_word(token, case)
+    return with_plain_apostrophes(word) if keeps_apostrophes else word
+
+
 def loses_apostrophes(text: str) -> bool:
     """Whether stripping its punctuation takes one away from a word."""
     if "'" not in with_plain_apostrophes(text):

@@ -31,7 +31,7 @@ def encoder(tmp_path_factory):
 
 @pytest.fixture
 def encoded(monkeypatch):
-    """How often the encoder has been given each waveform. The shards are small, so there are several."""
+    """How often each waveform was encoded. The shards are small, so there are several."""
     monkeypatch.setattr("asr.steps.speech.SHARD_S", 20)
     counts = Counter()
     encode = Pretrained.encode

@@ -16,7 +16,7 @@ from omegaconf import OmegaConf
 
 import asr as package
 from asr.api import task
-from asr.api.job_configs import JobConfigs
+from asr.api.composing import JobConfigs
 from asr.api.sweeper import grid_jobs
 from asr.scoring.plot_data import PlotData
 

@@ -28,3 +28,8 @@ class Replicate:
 
 def replicates(workspace: Workspace, config: Config) -> list[Replicate]:
     return [Replicate(workspace, seeded) for seeded in config.for_each_seed()]
+
+
+def first_system(workspace: Workspace, config: Config) -> System:
+    """The system of the first seed and fold, which makes the choices that all of them share."""
+    return System(workspace, config.for_each_seed()[0].for_each_fold()[0])

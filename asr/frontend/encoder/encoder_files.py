@@ -41,7 +41,7 @@ class ModelKind(NamedTuple):
         return f"{self.key}.model=FOLDER to a run, or {self.flag} FOLDER with a saved model"
 
 
-_ENCODER = ModelKind(
+ENCODER = ModelKind(
     key="features",
     flag="--encoder",
     name="speech encoder",
@@ -62,11 +62,11 @@ def import_transformers() -> ModuleType:
 
 
 def encoder_files(model: str, revision: str | None = None) -> list[Path]:
-    return model_files(_ENCODER, model, revision)
+    return model_files(ENCODER, model, revision)
 
 
 def encoder_folder(model: str, revision: str | None = None) -> Path:
-    return model_folder(_ENCODER, model, revision)
+    return model_folder(ENCODER, model, revision)
 
 
 def model_files(kind: ModelKind, model: str, revision: str | None) -> list[Path]:
@@ -84,6 +84,13 @@ def model_folder(kind: ModelKind, model: str, revision: str | None) -> Path:
             f"{kind.key}.model={model}: there is no such folder. Give {kind.name_a_folder}."
         )
     return _from_the_hub(kind, model, revision)
+
+
+def pinned_place(kind: ModelKind, model: str, revision: str | None) -> tuple[str, str | None]:
+    """A `model` and `revision` that name the same files from any folder, and at any later time."""
+    if (folder := Path(model).expanduser()).is_dir():
+        return str(folder.absolute()), revision
+    return model, model_folder(kind, model, revision).name
 
 
 def _files(kind: ModelKind, model: str, find: _Finder) -> list[Path]:

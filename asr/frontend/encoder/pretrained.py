@@ -13,7 +13,7 @@ from asr.audio.source import Audio
 from asr.digests.files import declared_sources
 from asr.errors import AsrError
 from asr.frontend.branches import Branch, Branches
-from asr.frontend.encoder.encoder_files import encoder_files, encoder_folder
+from asr.frontend.encoder.encoder_files import ENCODER, encoder_files, encoder_folder, pinned_place
 from asr.frontend.features.mel import Fbank, Mfcc
 from asr.frontend.features.plp import Plp
 from asr.frontend.features.spectrum import FULL_SCALE
@@ -76,9 +76,8 @@ class Pretrained:
 
     def pinned(self) -> Self:
         """As it is found from any working directory, and after the Hub's model has changed."""
-        if (folder := Path(self.model).expanduser()).is_dir():
-            return replace(self, model=str(folder.absolute()))
-        return replace(self, revision=encoder_folder(self.model, self.revision).name)
+        model, revision = pinned_place(ENCODER, self.model, self.revision)
+        return replace(self, model=model, revision=revision)
 
     def on(self, runtime: Runtime) -> Self:
         copy = replace(self)

@@ -4,7 +4,7 @@ import math
 import threading
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import lru_cache
+from functools import lru_cache, partial
 from pathlib import Path
 from typing import NamedTuple, Self
 
@@ -18,7 +18,7 @@ from asr.language import LanguageModel, arpa_words, compile_arpa
 from asr.language.ngram import NEVER_HYPOTHESISED
 from asr.language.subwords import continues_word, refuse_other_pieces
 from asr.lazy import lazy
-from asr.text.words import Case, normalize_word, with_plain_apostrophes
+from asr.text.words import Case, normalize_token
 
 _IMPOSSIBLE = -98 * math.log(10)  # the format writes -99 for log 0
 _loading = threading.Lock()
@@ -66,10 +66,6 @@ class ArpaLm:
         """Without the n-gram, which a launcher's job reads again."""
         return type(self), (self.path, self.encoding, self.case, self.keeps_apostrophes)
 
-    def spell(self, token: str) -> str:
-        word = normalize_word(token, self.case)
-        return with_plain_apostrophes(word) if self.keeps_apostrophes else word
-
     @lazy
     def _compiled(self) -> _Compiled:
         with _loading:
@@ -84,8 +80,9 @@ def _compile(model: ArpaLm, _stamp: str) -> _Compiled:
     refuse_other_pieces(path, tokens, ())
     if any(map(continues_word, tokens)):
         raise AsrError(f"{path}: its units are word pieces. Rescoring needs a model over words.")
-    words = sorted({model.spell(t) for t in tokens if t.lower() not in NEVER_HYPOTHESISED})
-    lm = compile_arpa(path, [*words, " "], model.encoding, model.spell)  # no token is a space
+    spell = partial(normalize_token, case=model.case, keeps_apostrophes=model.keeps_apostrophes)
+    words = sorted({spell(t) for t in tokens if t.lower() not in NEVER_HYPOTHESISED})
+    lm = compile_arpa(path, [*words, " "], model.encoding, spell)  # no token is a space
     unigrams = lm.log_prob[: len(words)]
     if not (is_possible := unigrams > _IMPOSSIBLE).any():
         raise AsrError(f"{path}: this language model has no words.")

@@ -8,7 +8,7 @@ from typing import Literal, Self
 
 from asr.acoustic.hardware import CPU, Hardware
 from asr.digests.files import declared_sources
-from asr.frontend.encoder.encoder_files import ModelKind, model_files, model_folder
+from asr.frontend.encoder.encoder_files import ModelKind, model_files, model_folder, pinned_place
 from asr.lazy import lazy
 from asr.recognizer.rescoring.causal_network import load_network
 
@@ -47,9 +47,8 @@ class CausalLm:
 
     def pinned(self) -> Self:
         """As it is found from any working directory, and after the Hub's model has changed."""
-        if (folder := Path(self.model).expanduser()).is_dir():
-            return replace(self, model=str(folder.absolute()))
-        return replace(self, revision=model_folder(_KIND, self.model, self.revision).name)
+        model, revision = pinned_place(_KIND, self.model, self.revision)
+        return replace(self, model=model, revision=revision)
 
     def __call__(self, sentences: Sequence[Sequence[str]], hardware: Hardware = CPU) -> list[float]:
         folder = model_folder(_KIND, self.model, self.revision)
