@@ -15,7 +15,7 @@ def some(items: Sequence[str], limit: int = 8) -> str:
 
 
 def counted(count: int, noun: str) -> str:
-    """As in "1 word" and "1,200 words"."""
+    """A count with its noun, as in "1 word" and "1,200 words"."""
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 

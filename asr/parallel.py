@@ -69,7 +69,7 @@ class CpuClock:
 
 
 class _ThreadState(threading.local):
-    """What each thread knows of the maps that it works within."""
+    """Each thread's record of the parallel maps that it works within."""
 
     # A flag for each map that this thread is working within, set when its caller is interrupted.
     interruptions: tuple[threading.Event, ...] = ()
@@ -110,7 +110,7 @@ def use_threads(count: int) -> None:
 
 @contextmanager
 def using_threads(count: int) -> Iterator[None]:
-    """As `use_threads`, but the caller's torch and BLAS get their own threads back afterwards."""
+    """Use `count` threads in a block. The caller's torch and BLAS then get their own back."""
     own_before = _cores.total
     torch_before = _set_torch_threads(1)
     _cores.total = count
@@ -123,7 +123,7 @@ def using_threads(count: int) -> Iterator[None]:
 
 
 def waiting() -> AbstractContextManager[None]:
-    """Within it, other threads may use this one's core."""
+    """A context in which other threads may use this one's core."""
     return _cores.lent()
 
 
@@ -166,7 +166,7 @@ def parallel_map(work: Callable[[T], R], items: Sequence[T], label: str) -> Iter
 
 
 def run_all(jobs: Iterable[Callable[[], R]], label: str) -> list[R]:
-    """For long jobs of unequal length: no core waits for an earlier job to end."""
+    """Run long jobs of unequal length in parallel: no core waits for an earlier job to end."""
     listed = list(jobs)
     return list(_with_progress(lambda job: job(), listed, label, len(listed)))
 

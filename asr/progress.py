@@ -114,7 +114,7 @@ def counted(items: Sequence[T], label: str) -> Iterator[T]:
 
 @contextmanager
 def watching_curves(watcher: CurveWatcher) -> Iterator[None]:
-    """Within it, the `watcher` is told of every epoch that any thread ends."""
+    """A context in which the `watcher` is told of every epoch that any thread ends."""
     _watchers.append(watcher)
     try:
         yield

@@ -254,7 +254,10 @@ def _tables(each: _Experiments) -> Iterator[Table]:
 
 
 def _best_alphas(each: _Experiments, rows: Rows) -> Listing:
-    """Ours are read off the curves of the test speech, as the paper's are."""
+    """List the best α of each figure.
+
+    Ours are read off the curves of the test speech, as the paper's are.
+    """
 
     def errors(method: Setup, task: Task) -> float:
         return mean(100 * row.errors / row.total for row in rows[each.cell(method, task)])
@@ -354,7 +357,7 @@ def _claims_on_parts(each: _Experiments) -> Iterator[Claim]:
 
 
 def _published_claims(each: _Experiments) -> Iterator[Claim]:
-    """Of equation 3, which needs a model's variances, and of the paper's suggestions."""
+    """The claims on equation 3, which needs a model's variances, and on the paper's suggestions."""
     if len(each.alphas) > 1:
         # On a mismatched channel, accuracy can be flat only because it has hit the floor.
         sweeps = {eq: [each.cell(m, MATCHED) for m in each.sweep(eq)] for eq in EQUATIONS}

@@ -175,7 +175,10 @@ def _without_cms(arm: Arm) -> tuple[Table, list[Claim]]:
 
 
 def _clean_plan() -> Plan:
-    """On other words than the paper's, so its figures are not shown beside these."""
+    """The plan for clean speech alone.
+
+    On other words than the paper's, so its figures are not shown beside these.
+    """
     systems = _Systems(Arm("", ""))
     setups = [*systems.experts, systems.product, systems.sum, systems.best]
     table = Table("table2", "Each expert and the full combination", setups, CLEAN)

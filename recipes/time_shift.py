@@ -103,7 +103,7 @@ class _Systems:
         return Study(measure, setups, measures=[CHANGED], name="changes", title=title)
 
     def steadies(self, method: str, setup: Setup, section: str) -> Claim:
-        """By the paper's measure."""
+        """The claim that a method steadies the errors, by the paper's measure."""
         text = f"{method} lowers the variance of the error rate over shifts"
         ours, theirs = cells(setup, *self.shifts), cells(self.base, *self.shifts)
         claim = Claim(text, ours, "steadier", theirs, section=section)
@@ -114,7 +114,7 @@ class _Systems:
         return claim
 
     def changes_fewer(self, method: str, setup: Setup, section: str) -> Claim:
-        """By a measure of ours."""
+        """The claim that a shift changes fewer hypotheses, which is a measure of ours."""
         text = f"{method} lowers the share of hypotheses that a shift changes"
         ours, theirs = cells(setup, CHANGED), cells(self.base, CHANGED)
         return Claim(text, ours, "lower", theirs, section=section, is_control=True)

@@ -56,7 +56,7 @@ class Combination:
 
     @property
     def name(self) -> str:
-        """As in the system's name: `inverse-entropy`, or `my-rule` for the subclass `MyRule`."""
+        """The rule's name: `inverse-entropy`, or `my-rule` for a subclass `MyRule`."""
         if self.is_built_in:
             return self.rule.replace("_", "-")
         if short_name := vars(type(self)).get("short_name"):
@@ -76,7 +76,7 @@ class Combination:
         return list(experts)
 
     def with_learned_weights(self, log_posteriors: np.ndarray, labels: np.ndarray) -> Self:
-        """With the weights that minimise cross-entropy on frames [experts, T, outputs]."""
+        """A copy with the weights that minimise cross-entropy on frames [experts, T, outputs]."""
         if self.is_built_in:
             weights = learn_weights(self.rule, log_posteriors, labels, self.entropy_threshold)
         else:
@@ -86,7 +86,7 @@ class Combination:
     def __call__(
         self, log_posteriors: Sequence[np.ndarray], context: Context | None = None
     ) -> np.ndarray:
-        """One [T, outputs] from one for each expert."""
+        """Combine the experts' log posteriors, each [T, outputs], into one such matrix."""
         if len(log_posteriors) == 1:
             return log_posteriors[0]
         stacked = torch.from_numpy(np.stack(log_posteriors))
@@ -146,7 +146,7 @@ def _takes_context(call: Callable[..., np.ndarray]) -> bool:
 def _combine(
     rule: Rule, log_posteriors: torch.Tensor, weights: torch.Tensor, threshold: Threshold = None
 ) -> torch.Tensor:
-    """[experts, T, outputs] to [T, outputs], by `weights` [experts] or [experts, T]."""
+    """Combine [experts, T, outputs] into [T, outputs], by `weights` [experts] or [experts, T]."""
     if rule == "product" and weights.ndim == 1:
         return torch.tensordot(weights, log_posteriors, 1)
     weights = weights.reshape(len(weights), -1, 1)
@@ -192,7 +192,7 @@ def learn_weights(
 def _search_weights(
     combination: Combination, log_posteriors: np.ndarray, labels: np.ndarray
 ) -> tuple[float, ...]:
-    """As `learn_weights`, for a rule that has no gradient."""
+    """Learn the weights numerically, for a rule that has no gradient."""
     from scipy.optimize import minimize  # slow to import
     from scipy.special import log_softmax, softmax
 

@@ -9,7 +9,7 @@ import numpy as np
 
 @dataclass(frozen=True, eq=False)
 class Reference:
-    """What only an oracle knows of an utterance.
+    """An utterance's reference words and clean features, which only an oracle is given.
 
     `clean` is its `Frames` without the condition's noise. `errors` decodes log posteriors
     [T, outputs], and counts their errors against `words`.

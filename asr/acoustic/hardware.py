@@ -44,7 +44,7 @@ class Hardware(Keyed):
         return self.device != "cpu"
 
     def resolved(self) -> "Hardware":
-        """With a definite precision. Call it in the process that will compute."""
+        """A copy with a definite precision. Call it in the process that will compute."""
         if self.is_gpu and (lack := self._lack()):
             raise AsrError(f"device={self.device}: {lack}")
         if self.precision != "auto":
@@ -52,7 +52,7 @@ class Hardware(Keyed):
         return Hardware(self.device, "bf16" if self._has_bf16() else "fp32")
 
     def or_cpu(self) -> "Hardware":
-        """For using a trained network, which a process with no usable GPU does on its CPU."""
+        """The hardware for using a trained network: this, or the CPU if no GPU is usable."""
         if not self.is_gpu:
             return self.resolved()
         choices = self, Hardware("cuda", self.precision)
@@ -90,11 +90,14 @@ class Hardware(Keyed):
         return names[0] if names else platform.processor() or platform.machine()
 
     def each(self, function: Callable[[T], R], parts: Sequence[T]) -> list[R]:
-        """Cores share the parts of an update. A GPU has one queue, which one thread feeds best."""
+        """Map a function over the parts of an update.
+
+        Cores share the parts of an update. A GPU has one queue, which one thread feeds best.
+        """
         return list(map(function, parts)) if self.is_gpu else map_in_parallel(function, parts)
 
     def autocast(self) -> AbstractContextManager[object]:
-        """Within it, a module of fp32 weights computes in this precision."""
+        """A context in which a module of fp32 weights computes in this precision."""
         kind = torch.device(self.device).type
         return torch.autocast(kind, torch.bfloat16, enabled=self.precision == "bf16")
 
@@ -145,7 +148,10 @@ def explaining_full_memory() -> Iterator[None]:
 
 
 def choose_repeatable_kernels() -> None:
-    """cuDNN would otherwise pick its convolutions by timing them, and some add in any order."""
+    """Make cuDNN deterministic.
+
+    cuDNN would otherwise pick its convolutions by timing them, and some add in any order.
+    """
     torch.backends.cudnn.deterministic = True
     torch.backends.cudnn.benchmark = False
 

@@ -4,7 +4,7 @@ import numpy as np
 
 
 def log_priors(counts: np.ndarray) -> np.ndarray:
-    """From each output's count of training frames.
+    """The outputs' log priors, from each output's count of training frames.
 
     An output that was hardly seen gets an average prior: dividing its untrained posterior by a
     tiny one would make it win anywhere.

@@ -18,7 +18,10 @@ ASSUMED_REACH = 256  # frames, where it is not known; a recurrent network has no
 
 
 def labels_of(examples: Examples) -> Iterator[np.ndarray]:
-    """Examples that lie on disk have a method `labels`, which spares reading their features."""
+    """Each example's labels.
+
+    Examples that lie on disk have a method `labels`, which spares reading their features.
+    """
     return examples.labels() if hasattr(examples, "labels") else (each for _, each in examples)
 
 
@@ -37,7 +40,7 @@ class Network(Protocol):
     """A frozen dataclass that describes an architecture."""
 
     def build(self, n_inputs: int, n_outputs: int) -> torch.nn.Module:
-        """From standardised frames [batch, T, n_inputs] to logits [batch, T, n_outputs]."""
+        """A module from standardised frames [batch, T, n_inputs] to logits [..., n_outputs]."""
 
 
 @runtime_checkable
@@ -80,7 +83,7 @@ class AnyExpert(FrameClassifier, Protocol):
         """How many frames on either side an output depends on."""
 
     def chunk_logits(self, frames: torch.Tensor) -> torch.Tensor:
-        """From standardised frames [batch, T, columns]; gradients pass to them."""
+        """Logits from standardised frames [batch, T, columns]; gradients pass to them."""
 
     def on(self, hardware: Hardware) -> Self: ...
 

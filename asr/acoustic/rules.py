@@ -58,7 +58,7 @@ class SnrWeights(Combination):
         return softmax(log_weights, axis=0)
 
     def snrs_db(self, context: Context) -> dict[str, np.ndarray]:
-        """Each band's [T]."""
+        """Each band's SNR [T]."""
         frames = context.frames
         window_s = self.window_ms and self.window_ms / 1000
         return {

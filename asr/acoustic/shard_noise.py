@@ -43,6 +43,6 @@ def drawing_from(noise: Noise) -> Iterator[None]:
 
 
 def uniform(shape: tuple[int, ...], like: torch.Tensor) -> torch.Tensor:
-    """Between -1 and 1."""
+    """Uniform noise between -1 and 1, from the shard's own generator."""
     noise = _noise.get(None) or Noise(np.random.default_rng())
     return noise.take(math.prod(shape), like).view(shape)

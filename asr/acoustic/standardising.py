@@ -12,7 +12,7 @@ _INPUTS = "columns", "mean", "scale"
 
 
 class Standardising:
-    """What every kind of expert begins with: its `columns`, less their `mean`, times `scale`."""
+    """The input normalisation of every kind of expert: `columns`, less `mean`, times `scale`."""
 
     columns: np.ndarray
     mean: np.ndarray

@@ -84,7 +84,7 @@ def subset_named(name: str, names: Sequence[str]) -> tuple[str, ...]:
 def streams_of(
     name: str, columns: Collection[int], streams: Mapping[str, Sequence[int]]
 ) -> tuple[str, ...]:
-    """Those that an expert reads: by its name, less any copy's number, or else by its columns."""
+    """The streams that an expert reads: by its name, less any copy's number, or by its columns."""
     named = subset_named(name, list(streams)) or subset_named(
         name.rpartition("_")[0], list(streams)
     )

@@ -35,7 +35,10 @@ class Composer:
         self._composed: dict[tuple[str, ...], DictConfig] = {}
 
     def __call__(self, overrides: Sequence[str], extra: Sequence[str]) -> DictConfig:
-        """Where `extra` replaces a part, as `network=gmm` does, the old part's keys go with it."""
+        """Compose the config of `overrides` and then `extra`.
+
+        Where `extra` replaces a part, as `network=gmm` does, the old part's keys go with it.
+        """
         extra = list(map(with_lists_as_options, extra))
         options = self._options(extra)
         kept = [override for override in overrides if _suits(key_of(override), options)]
@@ -120,7 +123,7 @@ class JobConfigs:
 
 
 def _override_dirname(hydra: DictConfig) -> str:
-    """As Hydra makes it, for a user's own `hydra.sweep.subdir`."""
+    """The value of `override_dirname` as Hydra makes it, for a user's own `hydra.sweep.subdir`."""
     form = hydra.job.config.override_dirname
     overrides = OmegaConf.to_container(hydra.overrides.task) or []
     kept = [o for o in map(str, overrides) if key_of(o).lstrip("+~") not in form.exclude_keys]

@@ -70,7 +70,7 @@ class Run:
     def inspect(
         self, utterance_id: str, condition: str = "clean", *, system: str | None = None
     ) -> Inspection:
-        """One utterance as the run decoded it, with each expert's posteriors and the rule's weights.
+        """Decode one utterance as the run did, with each expert's posteriors and weights.
 
         It reads the run's corpus again. `system` is another row of its table than the saved one.
         """

@@ -70,7 +70,10 @@ def refusing() -> Iterator[None]:
 
 @contextmanager
 def _own_hydra() -> Iterator[None]:
-    """The caller may be a Hydra app too, and Hydra sets up the root logger."""
+    """Isolate Hydra's global state.
+
+    The caller may be a Hydra app too, and Hydra sets up the root logger.
+    """
     outer_app = GlobalHydra.instance().hydra
     outer_config = HydraConfig.instance().cfg
     root = logging.getLogger()

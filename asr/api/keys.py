@@ -15,7 +15,7 @@ _INDENT = 36
 
 
 def meanings() -> dict[str, dict[str, str]]:
-    """By topic, and then by key."""
+    """Each config key's help text, by topic and then by key."""
     return yaml.safe_load(files("asr.api").joinpath("keys.yaml").read_text("utf-8"))
 
 
@@ -29,7 +29,7 @@ def groups() -> dict[str, list[str]]:
 
 
 def flat(values: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
-    """By dotted key, without the names of classes."""
+    """The values by dotted key, without the names of classes."""
     found: dict[str, Any] = {}
     for name, value in values.items():
         if isinstance(value, Mapping) and value:

@@ -52,7 +52,10 @@ class Launching:
             self._build([group for group in groups if group[0].wants_gpu == wants_gpu], wants_gpu)
 
     def _build(self, groups: list[Group], wants_gpu: bool) -> None:
-        """The steps of a job that is cancelled, lost or out of time are sent again."""
+        """Have the launcher build the groups.
+
+        The steps of a job that is cancelled, lost or out of time are sent again.
+        """
         n_in_vain = 0
         while groups:
             loss = self._launch(groups, wants_gpu)
@@ -70,7 +73,7 @@ class Launching:
             groups = missing
 
     def _launch(self, groups: list[Group], wants_gpu: bool) -> str:
-        """Returns what to blame, should any step still be missing."""
+        """Launch jobs for the groups, and return what to blame if any step is still missing."""
         n_jobs = min(len(groups), self._job.config.launch.max_jobs)
         kinds = ", ".join(dict.fromkeys(group[0].kind for group in groups))
         steps = counted(sum(map(len, groups)), "step")
@@ -124,7 +127,7 @@ def launch_sweep(
     initial_job_idx: int,
     configs: Sequence[DictConfig],
 ) -> Sequence[JobReturn]:
-    """What `launcher.launch` does, with the resources and the limit that the jobs' configs ask for.
+    """Launch a sweep's jobs, with the resources and the limit that their configs ask for.
 
     A submitit job that is lost is sent again. One that is lost each time fails with an `AsrError`.
     """
@@ -184,7 +187,7 @@ def _failed(loss: Lost, overrides: Sequence[str], launcher: Any) -> JobReturn:
 def _launch(
     launcher: Any, jobs: Sequence[Sequence[str]], first: int, max_jobs: int
 ) -> Sequence[JobReturn]:
-    """With joblib, or a plugin that is given `max_jobs` at a time."""
+    """Launch the jobs with joblib, or a plugin that is given `max_jobs` at a time."""
     if not hasattr(launcher, "joblib"):
         starts = range(0, len(jobs), max_jobs)
         return [done for k in starts for done in launcher.launch(jobs[k : k + max_jobs], first + k)]
@@ -208,7 +211,7 @@ def _launcher_for(
 
 
 def _set_resources(launcher: DictConfig, wants_gpu: bool, cpu_jobs: dict[str, Any]) -> None:
-    """Only the jobs that want a GPU ask for one."""
+    """Edit the launcher's config, so that only the jobs that want a GPU ask for one."""
     OmegaConf.set_readonly(launcher, False)
     if wants_gpu:
         # submitit_local, too, hides the GPUs from a job that asks for none.

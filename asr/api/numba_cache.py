@@ -13,7 +13,10 @@ _PACKAGE = Path(__file__).parent.parent
 
 
 def ensure_numba_can_cache() -> None:
-    """`njit(cache=True)` raises on import if none of numba's three places can be written."""
+    """Give numba a cache folder that it can write.
+
+    `njit(cache=True)` raises on import if none of numba's three places can be written.
+    """
     chosen = os.environ.get("NUMBA_CACHE_DIR")
     if chosen and _can_write(Path(chosen)):
         return
@@ -35,7 +38,7 @@ def _can_write(folder: Path) -> bool:
 
 
 def _user_cache() -> Path:
-    """Where numba looks last."""
+    """The cache folder in which numba looks last."""
     home = Path(os.path.expanduser("~"))  # noqa: PTH111 - Path.home raises if there is none
     if sys.platform == "win32":
         return Path(os.environ.get("LOCALAPPDATA", home)) / "numba"

@@ -38,7 +38,7 @@ def key_of(override: str) -> str:
 
 
 def task_overrides(overrides: Sequence[str]) -> list[str]:
-    """Without those that configure Hydra itself."""
+    """The overrides without those that configure Hydra itself."""
     return [override for override in overrides if not override.lstrip("+~").startswith("hydra")]
 
 
@@ -66,7 +66,10 @@ def _in_hydras_words(value: object) -> str:
 
 
 def _quoted(override: str, is_sweep: bool) -> str:
-    """Hydra's grammar refuses accents and brackets in a bare value, and paths have them."""
+    """Quote an override's value if it needs that.
+
+    Hydra's grammar refuses accents and brackets in a bare value, and paths have them.
+    """
     key, _, value = override.partition("=")
     is_path = key.endswith(
         ("root", "path", "dir", "manifest", "microphone", "lm.text", "start_from", ".model")

@@ -44,7 +44,7 @@ class _PlannedJob:
 
 
 class Planner:
-    """Takes the place of a sweeper's `launcher`, and keeps the sweep's `plan` in its folder."""
+    """A wrapper of a sweeper's `launcher`, which keeps the sweep's `plan` in its folder."""
 
     def __init__(self, launcher: Any, config: DictConfig, plan: Plan) -> None:
         self.plan = plan
@@ -126,7 +126,10 @@ class Planner:
     def _recall(
         self, job: _PlannedJob, workspaces: dict[str | None, Workspace], stack: ExitStack
     ) -> None:
-        """The jobs share a workspace, so that a corpus is read once."""
+        """Check whether a job's earlier results still stand.
+
+        The jobs share a workspace, so that a corpus is read once.
+        """
         folder = self._folder / job.name
         if not has_finished(folder) or job.name in self._dev_errors:
             return

@@ -25,7 +25,10 @@ class _ToStandardError(logging.Handler):
 
 @contextmanager
 def logging_to_stderr() -> Iterator[None]:
-    """Unless the `asr` logger has a handler already. A level that was set on it stays."""
+    """Log to standard error, unless the `asr` logger has a handler.
+
+    A level that was set on it stays.
+    """
     logger = logging.getLogger("asr")
     level = logger.level
     propagates = logger.propagate

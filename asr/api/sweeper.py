@@ -23,7 +23,10 @@ from asr.sweep.plan import Plan, has_finished
 
 @contextmanager
 def planned_sweeps() -> Iterator[None]:
-    """Hydra loads sweepers only from its own packages, so ours wraps the one that it loads."""
+    """Make sweeps go by a plan within a block.
+
+    Hydra loads sweepers only from its own packages, so ours wraps the one that it loads.
+    """
     load = Plugins.instance().instantiate_sweeper
 
     def load_planned(*, config: DictConfig, **others: Any) -> _PlannedSweeper:
@@ -101,7 +104,10 @@ def _keeps_its_study(sweeper: DictConfig) -> bool:
 
 
 def _seed_sampler(sweeper: DictConfig) -> None:
-    """A search then asks for the same trials when it is repeated, and finds them done."""
+    """Seed the search's sampler.
+
+    A search then asks for the same trials when it is repeated, and finds them done.
+    """
     sampler = sweeper.get("sampler") or {}
     if "seed" in sampler and sampler["seed"] is None and not _keeps_its_study(sweeper):
         with read_write(sweeper):
@@ -109,7 +115,7 @@ def _seed_sampler(sweeper: DictConfig) -> None:
 
 
 def _config_flags() -> list[str]:
-    """Those that a command needs to compose the same configs."""
+    """The flags that a command needs to compose the same configs."""
     return [
         argument
         for previous, argument in pairwise(sys.argv)

@@ -24,7 +24,7 @@ from asr.sweep.write import write_joint
 
 
 def task(composed: DictConfig) -> float | None:
-    """In a sweep, it returns the dev error."""
+    """Run one Hydra job. In a sweep, it returns the dev error."""
     allow_local_modules()
     job = Job.current(composed)
     with logging_to_stderr():

@@ -58,7 +58,7 @@ class Stored:
             return file.read(count)
 
     def with_head(self, head: bytes, replacing: int) -> "Stored":
-        """With `head` in place of the first `replacing` bytes. Nothing is copied."""
+        """A copy with `head` in place of the first `replacing` bytes. Nothing is copied."""
         return replace(self, head=head, start=self.start + replacing)
 
 
@@ -196,7 +196,10 @@ def _had_enough(done: "subprocess.CompletedProcess[bytes]") -> bool:
 
 
 def complaint(stderr: bytes) -> str:
-    """On one line. A long one keeps both ends, as the cause may come first or last."""
+    """A tool's error output, on one line.
+
+    A long one keeps both ends, as the cause may come first or last.
+    """
     text = " ".join(stderr.decode(errors="replace").split())
     if len(text) <= 2 * _SHOWN_CHARACTERS:
         return text

@@ -52,7 +52,7 @@ class _Size:
 
 @dataclass(frozen=True)
 class Extent:
-    """Where the audio starts, and how many bytes of it the header claims and the file holds."""
+    """The audio's start in a file, with its size in bytes as claimed and as present."""
 
     start: int
     claimed: int
@@ -67,7 +67,7 @@ class Extent:
 
 
 def extent_of(stored: Stored, opening: bytes) -> Extent | None:
-    """For the formats whose header counts bytes."""
+    """The audio's extent, in a format whose header counts bytes."""
     if opening.startswith(b".snd") and len(opening) >= 12:
         start, claimed = struct.unpack(">II", opening[4:12])
         size = _Size(_AU_SIZE_AT, ">I", start)
@@ -159,14 +159,14 @@ def with_flac_frames(stored: Stored, opening: bytes, frames: int) -> Stored:
 
 @dataclass(frozen=True)
 class OggEnd:
-    """What the last pages of an Ogg file show."""
+    """The state of an Ogg file's end."""
 
     is_closed: bool
     is_another_stream: bool  # than the one that the file starts with
 
 
 def ogg_end(stored: Stored, opening: bytes) -> OggEnd:
-    """What the last whole page says (RFC 3533, section 6)."""
+    """Read the last whole page (RFC 3533, section 6)."""
     reach = min(2 * _OGG_LONGEST_PAGE, stored.size)
     tail = stored.read(stored.size - reach, reach)
     position = len(tail)

@@ -74,7 +74,7 @@ class LevelMeter:
         self._mix_power = 0.0
 
     def add(self, block: np.ndarray, mix: np.ndarray) -> None:
-        """`block` is [samples, channels]."""
+        """Measure a `block` [samples, channels] and its mix."""
         is_mixed = len(self._channels) > 1
         for channel, samples in zip(self._channels, np.ascontiguousarray(block.T)):
             channel.add(samples)

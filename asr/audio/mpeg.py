@@ -30,7 +30,7 @@ class _Frame:
 
 
 def _frame(header: bytes) -> _Frame | None:
-    """What four bytes say, if they are a header of layer II or III."""
+    """Parse four bytes as a frame header of layer II or III, if they are one."""
     if len(header) < 4 or header[0] != 0xFF or header[1] < 0xE0:
         return None
     version = header[1] >> 3 & 3
@@ -68,7 +68,10 @@ class Census:
 
 
 def census(stored: Stored) -> Census | None:
-    """None if the file's own Xing tag accounts for its bytes, or it has no frames to count."""
+    """Count the frames.
+
+    None if the file's own Xing tag accounts for its bytes, or it has no frames to count.
+    """
     start = 0
     while tag_size := id3_size(stored.read(start, 10)):
         start += tag_size

@@ -39,7 +39,7 @@ class OffsetMeter:
         self._silent_levels.append(windows[is_silent, 0])
 
     def offset(self, full_scale: float = 1.0) -> float | None:
-        """What to subtract, or None to leave the recording as it is."""
+        """The DC offset to subtract, or None to leave the recording as it is."""
         means = np.concatenate(self._means)
         levels = np.concatenate(self._silent_levels)
         levels = levels[np.abs(levels) > _ROUNDING * full_scale]

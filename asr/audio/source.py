@@ -65,7 +65,7 @@ class Audio:
         return replace(self, samples=soxr.resample(self.samples, self.rate, rate), rate=rate)
 
     def centred(self) -> "Audio":
-        """Without a DC offset, unless that is negligible."""
+        """A copy without a DC offset, unless that is negligible."""
         if self.is_centred:
             return self
         meter = OffsetMeter(self.rate)
@@ -85,7 +85,7 @@ class Audio:
 
 @dataclass(frozen=True)
 class AudioInfo:
-    """What a recording's header says of it."""
+    """A recording's sample rate, duration and number of channels, from its header."""
 
     rate: int
     duration_s: float
@@ -180,7 +180,10 @@ class _Recording:
     frames: int
 
     def examine(self, channel: int | None, rate: int, centre: bool) -> Examined:
-        """An ordinary recording is decoded once; one that proves to need mending, again."""
+        """Decode and check the recording.
+
+        An ordinary recording is decoded once; one that proves to need mending, again.
+        """
         n_used = self.channels if channel is None else 1
         levels = LevelMeter(n_used)
         offsets = OffsetMeter(self.rate)
@@ -244,7 +247,7 @@ def from_array(samples: object, rate: int, channel: int | None = None) -> Audio:
 def examine_array(
     samples: object, rate: int, channel: int | None = None, *, centre: bool = True
 ) -> Examined:
-    """As `AudioSource.examine`, for what `from_array` takes."""
+    """Convert and check an array, as `AudioSource.examine` does a file."""
     array = np.asarray(samples)
     if array.dtype.kind not in "fiu" or array.ndim not in (1, 2):
         raise AsrError("audio must be a path, or an array of numbers shaped [samples(, channels)]")

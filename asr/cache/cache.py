@@ -67,7 +67,10 @@ class Cache(Store):
                     step.require_resources()
 
     def build_here(self, groups: Sequence[Group]) -> None:
-        """Steps that another process is building are left until the rest are done."""
+        """Build the groups in this process.
+
+        Steps that another process is building are left until the rest are done.
+        """
         jobs = [partial(self._build_unlocked, group) for group in groups]
         doing = ", ".join(dict.fromkeys(group[0].activity or group[0].kind for group in groups))
         left = run_all(jobs, f"{doing} ({len(jobs)} parts)") if len(jobs) > 1 else [jobs[0]()]
@@ -84,7 +87,7 @@ class Cache(Store):
         return self._entry(step).is_built()
 
     def folder(self, step: Step[Any]) -> Path:
-        """Of a step that is not split into shards."""
+        """The folder of a step that is not split into shards."""
         self.build([step])
         return self._entry(step).place
 
@@ -99,7 +102,7 @@ class Cache(Store):
         return cpu_s
 
     def own_cpu_s(self, step: Step[Any]) -> float:
-        """Of a built step, without its inputs."""
+        """The CPU seconds of a built step, without its inputs."""
         if step.shard_steps:
             return sum(map(self.own_cpu_s, step.shard_steps))
         return self.costs([step]).get(step.key, 0.0)

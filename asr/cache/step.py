@@ -15,7 +15,7 @@ T_co = TypeVar("T_co", covariant=True)
 
 
 class StepResults(Protocol):
-    """What a step sees of the cache."""
+    """The view of the cache that a step is given."""
 
     def get(self, step: "Step[T]", /) -> T: ...
 
@@ -64,7 +64,7 @@ class Step(Keyed, Generic[T_co]):
 
     @lazy
     def in_shards(self) -> list[Self]:
-        """What `for_each_shard` gives, made once."""
+        """The result of `for_each_shard`, made once."""
         parts = self.for_each_shard()
         return parts if len(parts) > 1 else [self]
 
@@ -85,7 +85,10 @@ class Step(Keyed, Generic[T_co]):
     def build_together(
         cls, folders: Mapping[Self, Path], cache: StepResults
     ) -> Mapping[Self, float] | None:
-        """It may return the CPU seconds that each would take alone. Else they share the time."""
+        """Build several steps that share work.
+
+        It may return the CPU seconds that each would take alone. Else they share the time.
+        """
         for step, folder in folders.items():
             step.build(folder, cache)
         return None

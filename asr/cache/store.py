@@ -71,7 +71,7 @@ class Store:
                 remove(Path(mark.lock_file))
 
     def entries(self) -> list[CacheEntry]:
-        """Only what a cache makes, so that pruning a mistyped folder harms nothing."""
+        """List the entries, and nothing else, so that pruning a mistyped folder harms nothing."""
         found = []
         for path in sorted(self.root.glob(f"*/{_KEY}*")):
             # Each entry was built under a lock, whose file lies beside it.

@@ -34,7 +34,7 @@ class Turn:
 
     @property
     def placed(self) -> list["Word"]:
-        """Without the words that have no place in the speech."""
+        """The aligned words, without those that have no place in the speech."""
         return [word for word in self.transcript.words if word.phones] if self.transcript else []
 
     @property
@@ -64,7 +64,10 @@ class Turn:
         return Segment(self.utterance.text.strip(), round(audio.start_s, 6), round(end_s, 6))
 
     def in_recording(self, segment: Segment) -> Segment:
-        """It ends within the turn, as the next turn may start there."""
+        """The segment in the recording's times.
+
+        It ends within the turn, as the next turn may start there.
+        """
         _, start_s, end_s = self.span
         times_s = (min(round(start_s + time_s, 6), end_s) for time_s in segment[1:])
         return Segment(segment.label, *times_s)
@@ -79,7 +82,7 @@ class Recording:
 
     @property
     def path(self) -> Path | None:
-        """None for a command's output or an archive's entry."""
+        """The audio file. None for a command's output or an archive's entry."""
         audio = self.turns[0].utterance.audio
         return (
             None if audio.is_command or not Path(audio.location).is_file() else Path(audio.location)
@@ -129,7 +132,7 @@ def _joined(turns: Sequence[Turn], segments_of: Callable[[Turn], list[Segment]])
 
 
 def recordings_of(turns: Sequence[Turn]) -> list[Recording]:
-    """Those of which any turn was aligned."""
+    """The recordings of which any turn was aligned."""
     unnamed = {turn.utterance.audio.location for turn in turns if not turn.utterance.recording}
     names = recording_names(sorted(unnamed))
     by_name = defaultdict(list)
@@ -140,7 +143,10 @@ def recordings_of(turns: Sequence[Turn]) -> list[Recording]:
 
 
 def ctm_files(recordings: Sequence[Recording], by_turn: bool = True) -> dict[str, str]:
-    """sclite wants the lines in order of id, channel and time."""
+    """The texts of words.ctm and phones.ctm.
+
+    sclite wants the lines in order of id, channel and time.
+    """
     words = []
     phones = []
     for recording in recordings:
@@ -164,7 +170,10 @@ def _ctm_rows(
 def textgrid_files(
     recordings: Sequence[Recording], folder: Path, inputs: Collection[Path], with_turns: bool
 ) -> dict[str, str]:
-    """A recording has the first claim to a name that it shares with one of its turns."""
+    """The TextGrids' texts, by file name.
+
+    A recording has the first claim to a name that it shares with one of its turns.
+    """
     names = distinct_names(recording.name for recording in recordings)
     files = {}
     for recording in recordings:
@@ -196,7 +205,10 @@ def textgrid_files(
 def elan_files(
     recordings: Sequence[Recording], folder: Path, inputs: Collection[Path], encoding: str | None
 ) -> dict[str, str]:
-    """Where the text came from an ELAN file, the tiers are added to a copy of that."""
+    """The ELAN files' texts, by file name.
+
+    Where the text came from an ELAN file, the tiers are added to a copy of that.
+    """
     names = distinct_names(recording.name for recording in recordings)
     files = {}
     for recording in recordings:

@@ -121,7 +121,7 @@ def _check_format(args: Namespace, segmented: Sequence[str]) -> None:
 
 
 class _Output:
-    """Where the results go: to a file for each in `--out`, or else to standard output."""
+    """The writer of the results: to a file for each in `--out`, or else to standard output."""
 
     def __init__(self, args: Namespace) -> None:
         self._args = args

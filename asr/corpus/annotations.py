@@ -41,6 +41,6 @@ def recording_of(path: Path, encoding: str | None) -> Path:
 
 
 def best_recording(paths: Iterable[Path]) -> Path | None:
-    """Of a video and its sound track, the sound track."""
+    """The preferred audio file: a sound track rather than its video."""
     playable = (path for path in paths if path.suffix.lower() in AUDIO_SUFFIXES and path.is_file())
     return min(playable, key=lambda path: AUDIO_SUFFIXES.index(path.suffix.lower()), default=None)

@@ -64,7 +64,7 @@ def list_unused(
 
 
 def warn_if_named_test(root: Path, reading: Reading) -> None:
-    """For a root that is split, although its own name says that it is a test set."""
+    """Warn that a root is split, although its own name says that it is a test set."""
     if exact_split(root.stem) == "test":
         reading.warn(
             f"{root} is named as a test set, but as the whole corpus it is also trained on."

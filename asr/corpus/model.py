@@ -202,7 +202,7 @@ def corpora_folder() -> Path:
 
 
 def find_root(root: str | None, name: str | None = None, remedy: str = "") -> Path:
-    """`corpus.root` if set, else the folder `name` among the named corpora."""
+    """The corpus's folder: `corpus.root` if set, else `name` among the named corpora."""
     if root is None and name is None:
         raise AsrError("this layout needs its folder: add corpus.root=DIR")
     path = existing(Path(root).expanduser()) if root else corpora_folder() / str(name)
@@ -287,7 +287,7 @@ def _shuffled(keys: Iterable[str]) -> list[str]:
 
 
 def _first_share(ranked: Sequence[str], fraction: float) -> set[str]:
-    """At least one, and never all."""
+    """The first share of the items: at least one, and never all."""
     return set(ranked[: min(max(1, round(fraction * len(ranked))), len(ranked) - 1)])
 
 

@@ -22,6 +22,9 @@ def exact_split(name: str) -> str | None:
 
 
 def split_of_folders(folders: Sequence[str]) -> str | None:
-    """Of a file within these folders. An exact name counts for more than a part of one."""
+    """The split of a file within these folders.
+
+    An exact name counts for more than a part of one.
+    """
     exact = " ".join(filter(exact_split, folders))
     return named_split(exact or " ".join(folders))

@@ -32,7 +32,7 @@ class FileDigests:
         return self._recall(path, "", lambda: file_digest(path))
 
     def of_part(self, path: Path, offset: int, compute: Callable[[], str]) -> str:
-        """For the part of an archive that starts at `offset`, which `compute` hashes."""
+        """The hash of the part of an archive that starts at `offset`, which `compute` gives."""
         return self._recall(path, f" at {offset}", compute)
 
     def _recall(self, path: Path, part: str, compute: Callable[[], str]) -> str:

@@ -11,7 +11,10 @@ _FOLDERS_OF_LIBRARIES = {"site-packages", "dist-packages"}
 
 
 def is_library(module: str, path: Path | None) -> bool:
-    """`path` is the module's file. An editable install owns none of its source."""
+    """Whether a module belongs to an installed distribution.
+
+    `path` is the module's file. An editable install owns none of its source.
+    """
     if path is None:
         return module.partition(".")[0] in {*sys.stdlib_module_names, *sys.builtin_module_names}
     if _FOLDERS_OF_LIBRARIES & set(path.parts) or _STANDARD & set(path.parents):
@@ -22,6 +25,9 @@ def is_library(module: str, path: Path | None) -> bool:
 
 @cache
 def _installed_in(folder: Path) -> frozenset[Path]:
-    """Only a RECORD counts: building a project leaves an egg-info beside its source."""
+    """The files that distributions have installed in a folder.
+
+    Only a RECORD counts: building a project leaves an egg-info beside its source.
+    """
     installed = (each for each in distributions(path=[str(folder)]) if each.read_text("RECORD"))
     return frozenset(folder / file for each in installed for file in each.files or ())

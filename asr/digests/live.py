@@ -31,7 +31,7 @@ _IMMUTABLE_TYPE = 1 << 8  # Py_TPFLAGS_IMMUTABLETYPE, which no class that is wri
 
 
 def code_digest(definition: Any) -> str:
-    """Of a class or function, whether it is this package's or a user's."""
+    """The hash of a class or function, whether it is this package's or a user's."""
     if definition.__module__ in package.OURS:
         return package.OURS.digest(definition.__module__, definition.__qualname__.partition(".")[0])
     return _Walk(definition).digest()
@@ -176,7 +176,10 @@ class _Walk:
         self._follow(Variable(scope, cls, *member) for member in members.items())
 
     def _add_function(self, function: FunctionType) -> None:
-        """A decorator's wrapper has another's name, so its globals tell whose code it is."""
+        """Hash a function.
+
+        A decorator's wrapper has another's name, so its globals tell whose code it is.
+        """
         module = function.__globals__.get("__name__")
         if self._is_users(module):
             self._add_users_code(function, str(module))
@@ -210,7 +213,7 @@ class _Walk:
         return not any(is_library(name, file_of(name)) for name in (top, module))
 
     def _source_digest(self, module: str) -> str:
-        """Of a module of this package or of the user's; nothing for a library or a notebook."""
+        """The hash of a module of ours or of the user's; nothing for a library or a notebook."""
         if module.partition(".")[0] == "asr":
             return package.OURS.digest_of_import(module)
         return source_digest(module) if self._is_users(module) and file_of(module) else ""
@@ -226,7 +229,10 @@ def _is_compiled(cls: type) -> bool:
 
 
 def _is_as_in_its_file(function: FunctionType) -> bool:
-    """A lambda is not known by its name, and nor is a function from before a reload."""
+    """Whether the function's source file tells its code.
+
+    A lambda is not known by its name, and nor is a function from before a reload.
+    """
     found = reads.defined_as(function.__code__.co_qualname, function.__globals__)
     if isinstance(found, property):
         return function in (found.fget, found.fset)

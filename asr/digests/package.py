@@ -57,7 +57,7 @@ class Package:
         return hashlib.sha256("\n".join(filter(None, texts)).encode()).hexdigest()
 
     def digest_of_import(self, dotted: str) -> str:
-        """Of what a user's code imports from here: a module, or a name in one."""
+        """The hash of what a user's code imports from here: a module, or a name in one."""
         module, _, name = dotted.rpartition(".")
         dotted = MOVED.get(f"{present_name(module)}:{name}", present_name(dotted)).replace(":", ".")
         module, _, name = dotted.rpartition(".")

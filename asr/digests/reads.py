@@ -41,7 +41,10 @@ def globals_of(function: FunctionType) -> Iterator[Variable]:
 
 
 def globals_among(names: set[str], namespace: dict[str, Any]) -> Iterator[Variable]:
-    """Not `__file__` and its like: a key does not depend on where a module lies."""
+    """A module's globals of these names.
+
+    Not `__file__` and its like: a key does not depend on where a module lies.
+    """
     for name in sorted(names & namespace.keys()):
         if not is_special(name):
             yield Variable(str(namespace.get("__name__")), namespace, name, namespace[name])
@@ -70,7 +73,7 @@ def names_in(code: CodeType, *operations: str) -> set[str]:
 
 
 def defined_as(qualified_name: str, namespace: dict[str, Any]) -> Any:
-    """What a module now has under a name such as `Class.method`, or None."""
+    """The object that a module now has under a name such as `Class.method`, or None."""
     first, *others = qualified_name.split(".")
     found = namespace.get(first)
     for name in others:

@@ -45,7 +45,7 @@ def state_of(value: Any, ignored: Container[Any]) -> Any:
 
 
 def wrapped_by(value: Any) -> Any:
-    """What a decorator, descriptor or partial call stands for; else None."""
+    """The object that a decorator, descriptor or partial call wraps; else None."""
     if isinstance(value, property):
         return value.fget, value.fset
     if isinstance(value, MethodType):
@@ -62,7 +62,7 @@ def wrapped_by(value: Any) -> Any:
 
 
 def _compiled(code: CodeType) -> tuple[Any, ...]:
-    """Without its file and its line numbers."""
+    """A code object's content, without its file and its line numbers."""
     arguments = code.co_argcount, code.co_kwonlyargcount, code.co_flags, code.co_varnames
     return arguments, code.co_code, code.co_exceptiontable, code.co_names, code.co_consts
 
@@ -89,7 +89,10 @@ def _reduced(value: Any, ignored: Container[Any]) -> Any:
 
 
 def _attributes(value: Any, state: dict[Any, Any], ignored: Container[Any]) -> dict[Any, Any]:
-    """A cached property follows from the rest, and is there only once it has been used."""
+    """An object's attributes, without cached properties.
+
+    A cached property follows from the rest, and is there only once it has been used.
+    """
 
     def is_cached(name: Any) -> bool:
         member = inspect.getattr_static(type(value), str(name), None)

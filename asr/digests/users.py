@@ -33,7 +33,10 @@ class _Source(NamedTuple):
 
 
 def file_of(module: str) -> Path | None:
-    """Where a module lies, or would be imported from. A script or a notebook has no such place."""
+    """The file in which a module lies, or from which it would be imported.
+
+    A script or a notebook has no such place.
+    """
     if module == "__main__":
         return None
     path = getattr(sys.modules.get(module), "__file__", None)
@@ -73,7 +76,7 @@ def _users_file(module: str, home: str) -> Path | None:
 
 
 def _spec(module: str) -> ModuleSpec | None:
-    """As `importlib.util.find_spec`, which would import the module's parents."""
+    """Find a module's spec without importing its parents, as `importlib.util.find_spec` would."""
     parent, _, _ = module.rpartition(".")
     folders = None
     if parent:

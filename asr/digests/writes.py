@@ -22,14 +22,17 @@ _ANY_ITEM = object()
 
 
 class _Write(NamedTuple):
-    """`a.b["c"] = 1` has the path ("a", "b") and the item "c". `a.append(1)` may be of any item."""
+    """One write to an object that outlives a call.
+
+    `a.b["c"] = 1` has the path ("a", "b") and the item "c". `a.append(1)` may be of any item.
+    """
 
     path: tuple[Any, ...]
     item: Any
 
 
 class Writes:
-    """What the functions that it was shown write to."""
+    """A record of the objects that some functions write to."""
 
     def __init__(self) -> None:
         self._items: dict[int, set[Any]] = defaultdict(set)  # by the id of what holds them
@@ -75,7 +78,7 @@ def _item(holder: Any, step: Any) -> Any:
 
 @lru_cache(maxsize=256)
 def _writes_in(source: bytes) -> dict[str, list[_Write]]:
-    """By each function's qualified name."""
+    """A file's writes, by each function's qualified name."""
     writes: dict[str, list[_Write]] = defaultdict(list)
     for name, function in _functions(ast.parse(source), ""):
         writes[name] += filter(None, map(_write, ast.walk(function)))
@@ -111,7 +114,10 @@ def _write(node: ast.AST) -> _Write | None:
 
 
 def _path(node: ast.expr) -> tuple[Any, ...]:
-    """It starts with None unless it starts with a name."""
+    """The names along a chain of attributes and items.
+
+    It starts with None unless it starts with a name.
+    """
     match node:
         case ast.Call(ast.Name("type"), [ast.Name("self")]):
             return ("cls",)

@@ -33,7 +33,7 @@ _RAREST = 5
 
 @dataclass
 class Checked:
-    """What a check found. A run goes on past `problems`, but not past `obstacles`.
+    """The findings of `asr check`. A run goes on past `problems`, but not past `obstacles`.
 
     With `suits_sentences`, the corpus is running text and the settings have no language model.
     """
@@ -160,7 +160,7 @@ def _outside_vocabulary(data: Data, language: Language) -> Iterator[str]:
 
 
 def describe_corpus(data: Data) -> Iterator[str]:
-    """What was understood, for a user to compare with the truth."""
+    """Describe the corpus as it was read, for a user to compare with the truth."""
     for split, utterances in data.corpus.splits.items():
         seconds = sum(data.info[u.id].duration_s for u in utterances if u.id in data.info)
         speakers = sorted({u.speaker for u in utterances if u.speaker is not None})

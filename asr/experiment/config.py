@@ -144,7 +144,7 @@ class ExtraExpert:
 
 @dataclass(frozen=True)
 class ExportSettings:
-    """What `asr features` writes."""
+    """The settings of `asr features`."""
 
     what: Literal["features", "posteriors"] = "features"
     format: Literal["npz", "ark", "htk"] = "npz"
@@ -244,12 +244,15 @@ class Config:
 
     @property
     def cpu_hardware(self) -> Hardware:
-        """For models too small to be worth a GPU's queue, or that cannot use one."""
+        """The CPU, for models too small to be worth a GPU's queue, or that cannot use one."""
         return Hardware() if self.hardware.is_gpu else self.hardware
 
     @property
     def expert_streams(self) -> Streams:
-        """The approximate full combination alone needs only the single streams' experts."""
+        """The stream subsets that get experts.
+
+        The approximate full combination alone needs only the single streams' experts.
+        """
         is_approximate = isinstance(self.combine, Approximate) and not self.rules
         if is_approximate and self.streams.subsets == "full":
             return replace(self.streams, subsets="each")
@@ -270,7 +273,7 @@ class Config:
         return [replace(self, seed=self.seed + k, seeds=1) for k in range(self.seeds)]
 
     def for_each_fold(self) -> list["Config"]:
-        """No two folds have the same seed, whichever seeds are run."""
+        """A config for each fold. No two folds have the same seed, whichever seeds are run."""
         if self.folds is None:
             return [self]
         numbers = range(self.folds) if self.fold is None else [self.fold]
@@ -284,7 +287,7 @@ class Config:
 
     @property
     def scored_split(self) -> str:
-        """A fold's held-out speakers are its `test` split, whichever sets were divided into folds."""
+        """The split that is scored. A fold's held-out speakers are always its `test` split."""
         return "test" if self.folds else self.evaluate_on
 
     def front_end(self, sample_rate: int) -> FrontEnd:
@@ -343,7 +346,10 @@ class Config:
 
 
 def _extra_experts(values: dict[str, Any]) -> dict[str, ExtraExpert]:
-    """One that is set to null is dropped, so that a command can undo an overlay's."""
+    """Build the extra experts' settings.
+
+    One that is set to null is dropped, so that a command can undo an overlay's.
+    """
     if misnamed := [name for name in values if not name.isidentifier()]:
         raise AsrError(f"extra_experts.{misnamed[0]}: use letters, digits and _ in its name.")
     return {
@@ -354,7 +360,7 @@ def _extra_experts(values: dict[str, Any]) -> dict[str, ExtraExpert]:
 
 
 def _rules(values: dict[str, Any]) -> dict[str, Combination]:
-    """One that is set to null is dropped."""
+    """Build the further rules. One that is set to null is dropped."""
     rules = {}
     for name, rule in values.items():
         if isinstance(rule, dict):

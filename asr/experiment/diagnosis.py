@@ -17,7 +17,7 @@ from asr.text.words import characters
 
 
 def diagnose(replicate: Replicate) -> tuple[Diagnosis, list[Listing]]:
-    """Of the primary system on clean speech, pooled over the folds."""
+    """Diagnose the primary system on clean speech, pooled over the folds."""
     first = replicate.first
     decoded = replicate.refs_and_hyps([first.primary], Condition())[first.primary]
     is_seen = [
@@ -76,7 +76,10 @@ def _n_best_lists(replicate: Replicate) -> Listing:
 
 
 def _errors_in_lists(system: System, condition: Condition) -> Iterator[list[int]]:
-    """Where no path fits, the one hypothesis is empty."""
+    """The errors of each hypothesis of each N-best list.
+
+    Where no path fits, the one hypothesis is empty.
+    """
     lists = system.cache.get(system.lists(system.primary, condition, system.config.scored_split))
     for key, ref in _references(system).items():
         hypotheses = [system.as_scored(each.words) for each in lists[key]]

@@ -38,7 +38,7 @@ def system_facts(replicate: Replicate, conditions: Sequence[Condition]) -> Itera
 
 
 def dev_decodings(system: System) -> Iterator[Decode]:
-    """Those that are needed, where tuning has not already counted the errors."""
+    """The dev decodings that are needed, where tuning has not already counted the errors."""
     for name, output in system.outputs.items():
         if not output.combination.is_oracle and _counted_in_tuning(system, name) is None:
             yield system.decoding(name, system.training.condition, "dev")
@@ -50,7 +50,10 @@ def _dev_errors(system: System, name: str) -> int:
 
 
 def _counted_in_tuning(system: System, name: str) -> int | None:
-    """Tuning knows neither a second pass nor the stages that act only when recognising."""
+    """The dev errors that tuning counted, if they are the system's own.
+
+    Tuning knows neither a second pass nor the stages that act only when recognising.
+    """
     model = system.model(name)
     is_as_tuned = (
         name != system.primary
@@ -68,7 +71,10 @@ def dev_score(system: System, name: str) -> Score:
 
 
 def trained_experts(system: System, name: str) -> list[TrainExpert]:
-    """With stream dropout, one network stands for many experts."""
+    """The steps that train a system's networks.
+
+    With stream dropout, one network stands for many experts.
+    """
     steps = map(system.training.expert_step, system.outputs[name].experts)
     networks = (step.whole if isinstance(step, MaskExpert) else step for step in steps)
     return list({step.key: step for step in networks}.values())
@@ -84,7 +90,7 @@ def _count_parameters(system: System, name: str) -> int:
 
 
 def _decode_cpu_s(system: System, name: str, condition: Condition) -> float:
-    """From audio to words, so a pretrained encoder counts too."""
+    """The CPU seconds from audio to words, so a pretrained encoder counts too."""
     decoding = system.decoding(name, condition, system.config.scored_split)
     cpu_s = sum(map(system.cache.own_cpu_s, decoding.passes))
     if encoded := decoding.encoded:  # a fold's encodings hold other utterances too

@@ -48,7 +48,7 @@ def with_chosen_weights(workspace: Workspace, config: Config) -> tuple[Config, l
 
 
 def _with_weights_of(model: Recognizer, config: Config) -> Config:
-    """For each that the config leaves to tuning."""
+    """The config with the model's search weights, for each that it leaves to tuning."""
     combine, decoder, lm = config.combine, config.decoder, config.lm
     if combine.prior_scale is None:
         combine = replace(combine, prior_scale=model.combination.prior_scale)
@@ -67,7 +67,10 @@ def _is_comparable(system: System) -> bool:
 
 
 def add_start_model(replicate: Replicate, conditions: list[Condition], outcome: Outcome) -> None:
-    """Its rows have no `SystemFacts`, so no sweep takes it for a system that the run trained."""
+    """Score the start model beside the run's systems.
+
+    Its rows have no `SystemFacts`, so no sweep takes it for a system that the run trained.
+    """
     first = replicate.first
     if not _is_comparable(first):
         return
@@ -82,7 +85,7 @@ def add_start_model(replicate: Replicate, conditions: list[Condition], outcome: 
 
 
 def compare_with_start_model(replicates: list[Replicate], outcome: Outcome) -> None:
-    """On dev and on the clean scored speech, over all seeds and folds."""
+    """Note both models' error rates on dev and on clean scored speech, over all seeds and folds."""
     systems = [system for replicate in replicates for system in replicate.systems]
     first = systems[0]
     if not _is_comparable(first):

@@ -51,7 +51,7 @@ def claimed(folder: Path, settings: dict[str, Any], exporting: bool = False) -> 
 
 @contextmanager
 def locked(folder: Path, key: str) -> Iterator[None]:
-    """`key` is the one that chooses the folder."""
+    """Lock a folder, which the config's `key` chooses."""
     folder.mkdir(parents=True, exist_ok=True)
     lock = FileLock(folder / ".lock", timeout=0)
     try:
@@ -65,7 +65,7 @@ def locked(folder: Path, key: str) -> Iterator[None]:
 
 
 def stored_config(folder: Path, trust: bool) -> Config:
-    """A finished run's. Without `trust`, one that would run code of its own is refused."""
+    """A finished run's config. Without `trust`, one that would run code of its own is refused."""
     settings = stored_settings(folder)
     if settings is None:
         raise AsrError(f"{folder}: no readable config.yaml of a run there.")
@@ -106,7 +106,7 @@ def _make_room(folder: Path, settings: dict[str, Any], products: list[str]) -> N
 
 
 def _require_inputs_stay(folder: Path, settings: dict[str, Any], moved: list[str]) -> None:
-    """A run must not set aside what it reads, such as the model that it fine-tunes."""
+    """Refuse a run that would set aside what it reads, such as the model that it fine-tunes."""
     places = [(folder / name).resolve() for name in moved]
     for path in named_files(settings):
         read = model_folder_in(path).resolve()
@@ -130,7 +130,7 @@ def _logging_to(path: Path) -> Iterator[None]:
 
 
 def stored_settings(folder: Path) -> dict[str, Any] | None:
-    """None unless a run wrote its config there."""
+    """The settings in a folder's config.yaml, or None unless a run wrote it."""
     try:
         text = (folder / "config.yaml").read_text("utf-8")
         return dict(yaml.load(text, _LOADER)) if text.startswith(_HEADER) else None

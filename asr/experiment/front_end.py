@@ -65,7 +65,10 @@ def _chosen(own: Any, usual: Any) -> Any:
 
 @dataclass(frozen=True)
 class SeveralFeatures:
-    """What `features=[plp,mfcc]` gives. The first stream's frames set the times."""
+    """Several feature streams, as `features=[plp,mfcc]` gives.
+
+    The first stream's frames set the times.
+    """
 
     streams: tuple[Stream, ...]
 
@@ -129,7 +132,10 @@ def stages_from_features(
     frame_rate: Any,
     streams: Streams,
 ) -> list[Any]:
-    """With several features, a user's `own` stages and the frame rate act on all of them joined."""
+    """The front end's stages from the features on.
+
+    With several features, a user's `own` stages and the frame rate act on all of them joined.
+    """
     if not isinstance(features, SeveralFeatures):
         return _chain(features, [*own, normalize, frame_rate], dynamics, streams)
     branches: list[Branch] = []
@@ -142,7 +148,10 @@ def stages_from_features(
 
 
 def _chain(features: Any, middle: Sequence[Any], dynamics: Any, streams: Streams) -> list[Any]:
-    """Of the `middle` stages, those marked `follows_dynamics` come after the dynamics."""
+    """The stages of one kind of features.
+
+    Of the `middle` stages, those marked `follows_dynamics` come after the dynamics.
+    """
     is_multiscale = streams.window_scales != (1,)
     if is_multiscale:
         features = by_window(features, streams.window_scales)

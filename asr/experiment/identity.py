@@ -63,14 +63,14 @@ def _plain(value: Any) -> Any:
 
 
 def rounded(value: float) -> float:
-    """Without the last bits, which arithmetic spoils."""
+    """The value without the last bits, which arithmetic spoils."""
     return float(f"{value:.{_DIGITS}g}")
 
 
 def _defaults(
     settings: Mapping[str, Any], defaults: Mapping[str, Any], prefix: str = ""
 ) -> Iterator[tuple[str, Any]]:
-    """Those of the classes that the settings choose."""
+    """The default values of the classes that the settings choose."""
     if "_target_" in settings:
         defaults = _defaults_of_target(str(settings["_target_"]))
     for name in {**defaults, **settings}:
@@ -84,7 +84,10 @@ def _defaults(
 
 @cache
 def _defaults_of_target(target: str) -> dict[str, Any]:
-    """A user's class is not imported, since reading a folder must run no code."""
+    """The defaults of the class that a `_target_` names.
+
+    A user's class is not imported, since reading a folder must run no code.
+    """
     try:
         return _defaults_of(locate(present_name(target))) if target.startswith("asr.") else {}
     except AsrError:

@@ -45,7 +45,10 @@ def inputs_digest(workspace: Workspace, config: Config, settings: Mapping[str, A
 def is_current(
     results: Results, workspace: Workspace, config: Config, settings: Mapping[str, Any]
 ) -> bool:
-    """Of an earlier release's run, only the data can be checked."""
+    """Whether a finished run's inputs are unchanged.
+
+    Of an earlier release's run, only the data can be checked.
+    """
     if not results.choices:
         return results.digests == scored_digests(config, workspace.data(config))
     # A recipe's own tables may read any data, so only the cache can tell.
@@ -61,5 +64,8 @@ def named_files(settings: Mapping[str, Any]) -> Iterator[Path]:
 
 @cache
 def _code() -> str:
-    """Any edit counts. The run is then repeated, and the cache knows which steps stand."""
+    """A hash of the package's source.
+
+    Any edit counts. The run is then repeated, and the cache knows which steps stand.
+    """
     return hashlib.sha256(b"".join(text for _, text in sorted(SOURCES.items()))).hexdigest()

@@ -32,7 +32,10 @@ def inspect(
     condition: Condition,
     system: str | None = None,
 ) -> Inspection:
-    """The `saved` model is the first fold's primary system. Any other comes from the cache."""
+    """Decode one utterance of a run, expert by expert.
+
+    The `saved` model is the first fold's primary system. Any other comes from the cache.
+    """
     folds = config.for_each_seed()[0].for_each_fold()
     fold, split = _place_of(workspace, folds, utterance_id)
     speech = workspace.data(folds[fold]).speech[split]

@@ -47,7 +47,10 @@ def text_leaks(config: Config, data: Data, language: Language, cache: Cache) -> 
 
 
 def _n_in_text(sentences: Sequence[_Sentence], text: Sequence[_Sentence]) -> int:
-    """A sentence counts if it is a line of the text. A long one may lie within or across lines."""
+    """Count the sentences that are in the text.
+
+    A sentence counts if it is a line of the text. A long one may lie within or across lines.
+    """
     found = set(sentences).intersection(text) | set(_within(sentences, text))
     count = sum(sentence in found for sentence in sentences)
     is_telling = any(len(sentence) >= _TELLING_WORDS for sentence in found)
@@ -66,7 +69,10 @@ def _within(sentences: Sequence[_Sentence], text: Sequence[_Sentence]) -> Iterat
 
 
 def _n_known(sentences: Sequence[_Sentence], language: Language, cache: Cache) -> int:
-    """An ARPA file has no sentences, so this counts only if it knows most of the long ones."""
+    """Count the sentences whose every trigram an ARPA file has.
+
+    An ARPA file has no sentences, so this counts only if it knows most of the long ones.
+    """
     if not language.is_of_sentences:
         return 0
     long = [sentence for sentence in sentences if len(sentence) >= _TELLING_WORDS_IN_ARPA]

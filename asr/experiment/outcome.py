@@ -141,7 +141,7 @@ class Outcome:
             self.transcripts.setdefault(G2P_FILE, {})[word] = pronunciation.phones
 
     def warn_of_edges(self) -> None:
-        """Call it when every system is recorded."""
+        """Warn of tunings that ended on a grid's edge, once every system is recorded."""
         for setting, by_tuning in self._at_edge.items():
             shown = list(by_tuning.values())
             text = (
@@ -159,7 +159,7 @@ class Outcome:
 
 
 def scored_digests(config: Config, data: Data) -> dict[str, str]:
-    """Of each split. Pooled folds have a test set of their own."""
+    """A hash of each split. Pooled folds have a test set of their own."""
     if config.folds and config.fold is None:
         return data.digests | {"test": digest_of(f"{config.folds} folds of {data.digests}")}
     return dict(data.digests)

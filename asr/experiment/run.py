@@ -124,7 +124,7 @@ def _replicates(workspace: Workspace, config: Config) -> list[Replicate]:
 
 
 def _try_out(conditions: list[Condition], data: Data) -> None:
-    """One that does not suit the audio, such as a band above its limit, is refused now."""
+    """Refuse now a condition that does not suit the audio, such as a band above its limit."""
     for condition in conditions:
         data.audio(data.corpus.test[0], condition)
 

@@ -45,7 +45,10 @@ def front_end_from(saved: FrontEnd, config: Config, sample_rate: int, where: str
 
 
 def _with_own_encoders(saved: FrontEnd, own: FrontEnd) -> FrontEnd:
-    """An encoder is known by its checksums, wherever it lies."""
+    """The saved front end, with the run's copies of its encoders.
+
+    An encoder is known by its checksums, wherever it lies.
+    """
     encoders = [stage for stage in own.leaves if isinstance(stage, Pretrained)]
 
     def found_as_in_the_run(stage: Any) -> Any:
@@ -77,7 +80,7 @@ def _conflicts(saved: FrontEnd, own: FrontEnd, config: Config) -> Iterator[str]:
 
 
 def _differences(saved: Any, own: Any) -> Iterator[str]:
-    """In the settings that the run has changed from their defaults."""
+    """How two stages differ in the settings that the run has changed from their defaults."""
     for field in fields(own):
         ours, theirs = getattr(own, field.name), getattr(saved, field.name)
         if not field.init or any(parts_in(ours)):  # a stage within it is compared by itself

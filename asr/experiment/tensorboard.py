@@ -50,7 +50,10 @@ class Board:
             self._writers.clear()
 
     def add_outcome(self, outcome: Outcome, settings: Mapping[str, Any]) -> None:
-        """Experts that came from the cache get their curves now."""
+        """Write a run's settings and errors.
+
+        Experts that came from the cache get their curves now.
+        """
         if not self._is_on:
             return
         from tensorboardX.summary import hparams
@@ -88,7 +91,7 @@ class Board:
         self._write(label, Summary(value=items), step)
 
     def _write(self, label: str, summary: Any, step: int) -> None:
-        """At once, where a `SummaryWriter` would start a thread and wait for it."""
+        """Write an event at once, where a `SummaryWriter` would start a thread and wait for it."""
         from tensorboardX.event_file_writer import EventsWriter
         from tensorboardX.proto.event_pb2 import Event
 
@@ -103,7 +106,7 @@ class Board:
 
 
 def _errors(results: Results, split: str) -> dict[str, float]:
-    """The primary system's, as means over the seeds."""
+    """The primary system's error rates, as means over the seeds."""
     values = defaultdict(list)
     for row in results.rows:
         if results.primary in (row.system, None):

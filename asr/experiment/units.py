@@ -24,7 +24,10 @@ class _Rates(NamedTuple):
 
 
 def with_chosen_units(workspace: Workspace, config: Config) -> tuple[Config, list[str]]:
-    """Both share their experts. The first seed and fold choose for all, by character errors."""
+    """Choose on dev between words and word pieces, which share their experts.
+
+    The first seed and fold choose for all, by character errors.
+    """
     if config.lexicon.subwords != "auto":
         return config, []
     of_words = _with_subwords(config, None)
@@ -55,7 +58,7 @@ def _with_subwords(config: Config, n_pieces: int | None) -> Config:
 
 
 def _first_pass_system(workspace: Workspace, config: Config) -> System:
-    """Without rescoring, so that the first pass is that of a run which has none."""
+    """The first system without rescoring, so that its first pass is that of a run with none."""
     first_pass = replace(config, rescore=RescoreSettings())
     return first_system(workspace, first_pass)
 

@@ -85,7 +85,10 @@ class Workspace:
         return self.once(("splits", settings, config.case, splits), lambda: resplit(data, *splits))
 
     def start_lexicon(self, config: Config) -> StartLexicon | None:
-        """None if training starts from a corpus's labels, which have phones of their own."""
+        """The start model's lexicon.
+
+        None if training starts from a corpus's labels, which have phones of their own.
+        """
         start = self.start_model(config)
         return StartLexicon(start, config.case) if start and config.align.start == "flat" else None
 
@@ -106,7 +109,10 @@ class Workspace:
 
 
 def _opened(path: str, encoders: list[str]) -> SavedModel:
-    """If the model's encoder has moved, one of the run's `encoders` may be a copy of it."""
+    """Open a saved model.
+
+    If the model's encoder has moved, one of the run's `encoders` may be a copy of it.
+    """
     refusals = []
     for encoder in (None, *encoders):
         model = SavedModel(Path(path).expanduser(), encoder)

@@ -84,7 +84,7 @@ class Branches:
 
 
 def _copies(audios: Sequence[Audio]) -> list[Audio]:
-    """A user's stage may edit its input."""
+    """Copy the audio, since a user's stage may edit its input."""
     return [replace(audio, samples=audio.samples.copy()) for audio in audios]
 
 

@@ -44,7 +44,7 @@ def _active_samples(
 
 
 def bandwidth_hz(audio: Audio) -> float:
-    """Where the spectrum falls off a cliff and stays down; else half the sample rate."""
+    """The bandwidth: where the spectrum falls off a cliff and stays down, or else half the rate."""
     size, bands = 256, 32
     frames = audio.samples[: len(audio.samples) // size * size].reshape(-1, size)
     frames = frames[:: max(len(frames) // 100, 1)]

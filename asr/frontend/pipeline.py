@@ -76,11 +76,11 @@ class FrontEnd:
         return replace(self, stages=before)
 
     def with_leaves(self, leaves: Iterable[Any]) -> "FrontEnd":
-        """With each leaf replaced. One that is replaced by None is left out."""
+        """A copy with each leaf replaced. One that is replaced by None is left out."""
         return replace(self, stages=_rebuilt(self.stages, iter(leaves)))
 
     def for_training(self) -> "FrontEnd":
-        """Without the stages that act only when recognising."""
+        """A copy without the stages that act only when recognising."""
         return self.with_leaves(
             s.for_training() if isinstance(s, DiffersInTraining) else s for s in self.leaves
         )
@@ -94,7 +94,7 @@ class FrontEnd:
         return any(isinstance(stage, ChoosesByPhone) and stage.by_phone for stage in self.leaves)
 
     def on(self, runtime: Any) -> "FrontEnd":
-        """With any stage that has a network of its own told where to compute."""
+        """A copy with any stage that has a network of its own told where to compute."""
         return self.with_leaves(
             s.on(runtime) if isinstance(s, HasRuntime) else s for s in self.leaves
         )
@@ -139,14 +139,14 @@ class DropDigitalSilence:
 
 
 def through_all(stages: Chain, signals: Sequence[Any]) -> list[Any]:
-    """What a chain makes of one speaker's utterances."""
+    """Apply a chain of stages to one speaker's utterances."""
     for stage in stages:
         signals = _through(stage, signals)
     return list(signals)
 
 
 def _through(stage: Any, signals: Sequence[Any]) -> list[Any]:
-    """No stage is given an utterance that has no frames."""
+    """Apply one stage. No stage is given an utterance that has no frames."""
     live = [i for i, signal in enumerate(signals) if isinstance(signal, Audio) or len(signal)]
     inputs = [signals[i] for i in live]
     grouped = inputs and isinstance(stage, SeesSpeaker)

@@ -16,7 +16,7 @@ class HasChains(Protocol):
 
     @property
     def chains(self) -> Sequence[Chain]:
-        """Each of them gets this stage's input."""
+        """Its chains of stages, each of which gets this stage's input."""
 
     def with_chains(self, chains: Sequence[Chain]) -> Any: ...
 
@@ -44,7 +44,7 @@ class SeesSpeaker(Protocol):
     """A stage that needs all of a speaker's utterances."""
 
     def together(self, utterances: Sequence[Any]) -> Sequence[Any]:
-        """Used in place of the call, on one speaker's utterances at once."""
+        """Process one speaker's utterances at once, in place of the call."""
 
 
 @runtime_checkable

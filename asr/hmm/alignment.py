@@ -105,7 +105,7 @@ def from_phone_times(
 
 
 def contexts_of(alignment: np.ndarray, cross_word: bool = False) -> list[Context]:
-    """With `cross_word`, every phone has the one before it on its left."""
+    """Each row's context. With `cross_word`, every phone has the one before it on its left."""
     contexts = alignment[:, LEFT:].astype(int)
     if cross_word:
         is_new = starts_phone(alignment)

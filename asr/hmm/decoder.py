@@ -122,7 +122,7 @@ class Decoder:
         lm_weight: float = 1.0,
         exact: bool = False,
     ) -> list[Candidate]:
-        """What `decode` finds, with each score in its parts for rescoring; none if no path fits.
+        """The N-best list of `decode`, with scores in parts for rescoring; empty if no path fits.
 
         The list comes from the lattice of the one-best search, at the depth of the search's beam.
         With `exact`, or with no pruning, each state keeps `count` tokens instead. That is free of
@@ -159,7 +159,10 @@ class Decoder:
     def _candidate(
         self, hypothesis: Hypothesis, path: Path, word_penalty: float, lm_weight: float
     ) -> Candidate:
-        """The search kept the total only. The acoustic score is what the other terms leave."""
+        """Split a path's score into its parts.
+
+        The search kept the total only. The acoustic score is what the other terms leave.
+        """
         entries = self.graph.entries[[entry for entry, _, _ in path.spans]]
         words = entries[entries["word"] != NO_WORD]
         language = sentence_log_prob(self.lm, words["word"].copy())
@@ -276,7 +279,10 @@ def state_path(
 
 
 def _with_ties_broken(paths: list[Path], winners: Iterable[Path]) -> list[Path]:
-    """The one-best search's winner goes first, unless one of the `paths` is better."""
+    """Put tied paths in a fixed order.
+
+    The one-best search's winner goes first, unless one of the `paths` is better.
+    """
     best = paths[0].score if paths else -np.inf
     tied = (each for each in winners if best - each.score < _TIE)
     return [*(each._replace(score=max(best, each.score)) for each in tied), *paths]
@@ -291,7 +297,10 @@ def _phone_names(graph: Graph, entry: int, topology: Topology) -> tuple[str, ...
 
 
 def _check_width(scores: np.ndarray, topology: Topology) -> None:
-    """The compiled search would read past the end of a short row."""
+    """Refuse scores that have too few columns.
+
+    The compiled search would read past the end of a short row.
+    """
     if scores.ndim != 2 or scores.shape[1] < topology.n_outputs:
         raise AsrError(
             f"scores of shape {scores.shape} do not fit a topology of {topology.n_outputs} outputs"

@@ -35,7 +35,7 @@ class Hypothesis(NamedTuple):
 
     @classmethod
     def of(cls, score: float, spans: Iterable[tuple[Spoken, int, int]]) -> "Hypothesis":
-        """Build it from each word or silence in order, with its first frame and the frame after its last."""
+        """Build it from each word or silence, with its first frame and the frame after its last."""
         units = []
         after = SILENCE
         for spoken, first, end in spans:
@@ -45,7 +45,7 @@ class Hypothesis(NamedTuple):
 
     @property
     def words(self) -> tuple[str, ...]:
-        """Word pieces are joined."""
+        """The words, with any word pieces joined."""
         return join_pieces(unit.word for unit in self.units if unit.word is not None)
 
     @property
@@ -76,6 +76,6 @@ class Candidate(NamedTuple):
     n_words: int
 
     def score(self, word_penalty: float = 0.0, lm_weight: float = 1.0) -> float:
-        """Under the weights of the search, it is the hypothesis's own."""
+        """The total score, which under the weights of the search is the hypothesis's own."""
         weighted = lm_weight * (self.language + self.lexical)
         return self.acoustic + weighted - word_penalty * self.n_words

@@ -54,7 +54,7 @@ class Lattice:
         return of_label[self.arcs["label"]]
 
     def scores(self, word_penalty: float = 0.0, lm_weight: float = 1.0) -> np.ndarray:
-        """What each arc adds to a path's score."""
+        """Each arc's weighted score."""
         return _weighted(self.arcs, self._is_word, float(word_penalty), float(lm_weight))
 
     def best(self, word_penalty: float = 0.0, lm_weight: float = 1.0) -> Hypothesis:

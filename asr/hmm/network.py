@@ -50,7 +50,10 @@ class Graph:
     def weighted(
         self, lm_weight: float, word_penalty: float, silence_penalty: float = 0.0
     ) -> "WeightedGraph":
-        """Copies no arcs: the search applies the weights to those that it takes."""
+        """The graph under these weights.
+
+        Copies no arcs: the search applies the weights to those that it takes.
+        """
         penalties = np.zeros(len(Kind))
         penalties[Kind.SKIPS_STATE] = self.skip_penalty
         penalties[Kind.STARTS_WORD] = word_penalty
@@ -79,7 +82,10 @@ class Graph:
 
     @classmethod
     def from_arrays(cls, arrays: Mapping[str, np.ndarray]) -> "Graph":
-        """Raises KeyError or ValueError for a missing or misshapen array. See `fits` too."""
+        """Read what `arrays` gave.
+
+        Raises KeyError or ValueError for a missing or misshapen array. See `fits` too.
+        """
         return cls(
             bounds=_vector(arrays, "bounds", "i4").copy(),
             arcs=_table(arrays, "arcs", ARC),
@@ -145,7 +151,10 @@ class WeightedGraph:
 
     @property
     def final(self) -> int:
-        """With cross-word context, the non-emitting states after this one are final too."""
+        """The first final node.
+
+        With cross-word context, the non-emitting states after this one are final too.
+        """
         return self.graph.final
 
     @lazy

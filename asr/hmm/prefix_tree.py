@@ -29,9 +29,10 @@ def grow(
     model_of: np.ndarray,
     may_skip_to: np.ndarray,
 ) -> tuple[np.ndarray, np.ndarray]:
-    """`nodes` and `moves`, extended by each entry's phones after its stem's, and by its exit.
+    """Grow the prefix trees.
 
-    Stem s covers `stem_length` phones, and ends at any of the nodes
+    It extends `nodes` and `moves` by each entry's phones after its stem's, and its exit. Stem s
+    covers `stem_length` phones, and ends at any of the nodes
     `stem_ends[stem_bounds[s]:stem_bounds[s + 1]]`. Phone p of the entries has the nodes
     `models[model_of[p]]`. Entries come best look-ahead first, so the one that makes a node gives it
     its own.

@@ -73,5 +73,8 @@ def _arrivals(lattice: Lattice) -> list[dict[str, list[int]]]:
 
 
 def _escaped(text: str) -> str:
-    """HTK ends a string at white space, and takes one that opens with a quote as quoted."""
+    """Escape a string for HTK.
+
+    HTK ends a string at white space, and takes one that opens with a quote as quoted.
+    """
     return re.sub(r"""^'|["\\\s]""", r"\\\g<0>", text)

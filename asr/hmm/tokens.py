@@ -67,8 +67,10 @@ class Pruning(NamedTuple):
 
 
 class Trellis(NamedTuple):
-    """What a search leaves: `finals` are the links at which a sentence can end, and
-    `end_log_probs` what the n-gram gives for ending there.
+    """The result of a search.
+
+    `finals` are the links at which a sentence can end, and `end_log_probs` are the n-gram's for
+    ending there.
     """
 
     links: np.ndarray
@@ -87,7 +89,10 @@ def pass_tokens(
     n_best: int,
     lattice_beam: float,
 ) -> Trellis:
-    """Keeps the word ends within `lattice_beam` of their link, so none if that is negative."""
+    """Run the token-passing Viterbi search.
+
+    Keeps the word ends within `lattice_beam` of their link, so none if that is negative.
+    """
     active = np.zeros(_FIRST_ROOM, _TOKEN)
     active[0].state = lm.start[0]
     n_active = 1
@@ -187,7 +192,10 @@ def _arcs_from(node: int, graph: Tables) -> tuple[np.uint32, np.uint32]:
 
 @njit(cache=True, nogil=True)
 def _best_move(active: np.ndarray, highest: float, graph: Tables, frame: np.ndarray) -> float:
-    """Where the token with the `highest` score can get to. Knowing it prunes most other arcs."""
+    """The score after the best move of the token with the `highest` one.
+
+    Knowing it prunes most other arcs.
+    """
     best = -np.inf
     for token in active:
         if token.score >= highest:
@@ -400,7 +408,7 @@ def _lm_step(lm: LanguageModel, state: int, word: int) -> tuple[float, int]:
 
 @njit(cache=True, nogil=True)
 def sentence_log_prob(lm: LanguageModel, words: np.ndarray) -> float:
-    """Of these words, given by their numbers, and of the sentence's end after them."""
+    """The LM log probability of these words, given by their numbers, and of the sentence's end."""
     total = 0.0
     state = lm.start[0]
     for word in words:
@@ -411,7 +419,10 @@ def sentence_log_prob(lm: LanguageModel, words: np.ndarray) -> float:
 
 @njit(cache=True, nogil=True)
 def _look_up_cache(lm: LanguageModel) -> np.ndarray:
-    """Its empty rows name state 0, so a look-up there is never taken from it."""
+    """An empty cache of n-gram look-ups.
+
+    Its empty rows name state 0, so a look-up there is never taken from it.
+    """
     size = _FIRST_ROOM
     while size < min(len(lm.word), _MOST_LOOK_UPS):
         size *= 2

@@ -105,7 +105,7 @@ def _variance(stats: np.ndarray) -> np.ndarray:
 
 
 def _log_likelihood(stats: np.ndarray, floor: np.ndarray) -> np.ndarray:
-    """Of frames under their own diagonal Gaussian, less a term that splitting cannot change."""
+    """The log likelihood of frames under their own diagonal Gaussian, less a constant term."""
     return -0.5 * stats[..., 0] * np.log(np.maximum(_variance(stats), floor)).sum(axis=-1)
 
 

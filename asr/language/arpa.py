@@ -121,7 +121,10 @@ class _ArpaFile:
                 self._check_size(sum(self.declared.values()), number)
 
     def parse(self, block: Block, order: int) -> NgramTable:
-        """Each line is blank, or holds a log probability, `order` words, and maybe a weight."""
+        """Parse a block of n-grams.
+
+        Each line is blank, or holds a log probability, `order` words, and maybe a weight.
+        """
         fields, n_fields = split_fields(block.text)
         entry_lines = np.flatnonzero((n_fields == order + 1) | (n_fields == order + 2))
         first_field = (np.cumsum(n_fields) - n_fields)[entry_lines]

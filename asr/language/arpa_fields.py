@@ -36,7 +36,7 @@ class Fields(NamedTuple):
         return [data[start:end].decode() for start, end in bounds]
 
     def numbers(self) -> np.ndarray:
-        """What `float` makes of each field, or NaN."""
+        """Each field as a float, or NaN."""
         values = np.empty(len(self.starts))
         _read_decimals(self.data, self.starts, self.ends, values)
         unusual = np.flatnonzero(np.isnan(values))

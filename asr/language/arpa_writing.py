@@ -20,7 +20,10 @@ def arpa_text(lm: LanguageModel, vocabulary: Sequence[str]) -> str:
 
 
 def _lines_by_order(lm: LanguageModel, words: Sequence[str]) -> Iterator[list[str]]:
-    """Breadth first. The first arc to reach a state spells that state's history."""
+    """The ARPA lines of each order, found breadth first.
+
+    The first arc to reach a state spells that state's history.
+    """
     log10_probs = (lm.log_prob / math.log(10)).tolist()
     log10_weights = (lm.backoff_weight / math.log(10)).tolist()
     start = int(lm.start[0])

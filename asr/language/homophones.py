@@ -37,5 +37,5 @@ def commonest_first(words: Iterable[str], counts: Counter[str]) -> list[str]:
 
 
 def winners(tied: Iterable[Tie]) -> str:
-    """For a message, as in `two (not to or too)`."""
+    """The tied words for a message, as in `two (not to or too)`."""
     return some([f"{first} (not {' or '.join(others)})" for first, *others in tied])

@@ -24,7 +24,7 @@ class _Ngrams(NamedTuple):
 def estimate_kneser_ney(
     sentences: Iterable[Sequence[str]], vocabulary: Sequence[str], order: int
 ) -> LanguageModel:
-    """Words outside the vocabulary are passed over."""
+    """Estimate a Kneser-Ney n-gram of words. Words outside the vocabulary are passed over."""
     numbers = {word: number for number, word in enumerate(vocabulary)}
     sequences = [[numbers[word] for word in words if word in numbers] for words in sentences]
     return kneser_ney(sequences, len(vocabulary), order)
@@ -33,7 +33,7 @@ def estimate_kneser_ney(
 def kneser_ney(
     sequences: Sequence[Sequence[int]], n_tokens: int, order: int, discount_scale: float = 1.0
 ) -> LanguageModel:
-    """Over the tokens 0 to `n_tokens` - 1. Token `n_tokens` ends a sequence."""
+    """Estimate an n-gram over the tokens 0 to `n_tokens` - 1. Token `n_tokens` ends a sequence."""
     tables = _count(sequences, n_tokens, order)
     n_states = np.array([len(table.history_ngram) for table in tables])
     first_states = np.cumsum(n_states) - n_states

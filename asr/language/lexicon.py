@@ -43,9 +43,10 @@ def read_lexicon(
     keep_stress: bool = False,
     notes: list[str] | None = None,
 ) -> Lexicon:
-    """Bad lines go to `problems` if that is given, else the first one is raised.
+    """Read a lexicon file.
 
-    What is passed over goes to `notes` if that is given, else its warnings are logged.
+    Bad lines go to `problems` if that is given, else the first one is raised. What is passed over
+    goes to `notes` if that is given, else its warnings are logged.
     """
     return parse_lexicon(
         read_lines(path, encoding),
@@ -59,7 +60,7 @@ def read_lexicon(
 
 
 def has_probabilities(path: Path) -> bool:
-    """As Kaldi's name for the file says."""
+    """Whether a lexicon has probabilities, as Kaldi's name for the file says."""
     return "lexiconp" in path.name.lower()
 
 
@@ -155,7 +156,7 @@ def is_spelled(lexicon: Lexicon) -> bool:
 
 
 def with_apostrophes_as_letters(lexicon: Lexicon) -> Lexicon:
-    """With its words spelled as a text's are that keeps its apostrophes."""
+    """The lexicon with its words spelled as a text's are that keeps its apostrophes."""
     merged: Lexicon = {}
     for word, variants in lexicon.items():
         plain = with_plain_apostrophes(word)

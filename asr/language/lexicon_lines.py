@@ -36,7 +36,7 @@ _SILENCE_NUMBERS = 3
 
 
 class LexiconLine(NamedTuple):
-    """What one line of a lexicon says."""
+    """The fields of one entry of a lexicon."""
 
     word: str
     probability: float
@@ -96,7 +96,10 @@ class LexiconLines:
 
     @property
     def notes(self) -> list[str]:
-        """What `entries` passed over. Only an output symbol would have changed a result."""
+        """Notes on what `entries` passed over.
+
+        Only an output symbol would have changed a result.
+        """
         notes = []
         for what, count in self._ignored.items():
             text = f"{self._source}: ignored on {count:,} of its lines: {what}."
@@ -163,13 +166,16 @@ def _without_comments(lines: Iterable[tuple[int, str]]) -> Iterator[_Line]:
 
 
 def _unquoted(cell: str) -> str:
-    """A spreadsheet may wrap a cell in quotes, and then doubles any within it."""
+    """Unquote a cell. A spreadsheet may wrap a cell in quotes, and then doubles any within it."""
     wrapped = _QUOTED_CELL.fullmatch(cell.strip())
     return wrapped[1].replace('""', '"') if wrapped else cell
 
 
 def _check_columns(text: str) -> None:
-    """Where tabs make columns, one holds the word and one the phones."""
+    """Check a line that has tabs.
+
+    Where tabs make columns, one holds the word and one the phones.
+    """
     head, *cells = (cell.split() for cell in text.split("\t"))
     if len(head) > 1 and not (_NUMBER.fullmatch(head[1]) or head[1].startswith("[")):
         raise AsrError(
@@ -182,7 +188,7 @@ def _check_columns(text: str) -> None:
 
 
 def _plain_word(word: str) -> str:
-    """Without CMUdict's variant number, or HTK's quotes and escapes."""
+    """The word without CMUdict's variant number, or HTK's quotes and escapes."""
     if word.isalpha():
         return word
     if variant := _VARIANT.fullmatch(word):
@@ -203,7 +209,10 @@ def _decode_octals(escapes: re.Match[str]) -> str:
 
 
 def _is_output_symbol(rest: list[str]) -> bool:
-    """With nothing after it, `[noise]` is a phone."""
+    """Whether the next field is HTK's output symbol.
+
+    With nothing after it, `[noise]` is a phone.
+    """
     first = rest[0]
     return first[0] + first[-1] == "[]" and (len(rest) > 1 or first == "[]")
 

@@ -26,7 +26,7 @@ def compile_arpa(
     encoding: str | None = None,
     spell: Callable[[str], str] = normalize_word,
 ) -> LanguageModel:
-    """`compile_ngrams(read_arpa(path), words)`, with no Python object for each n-gram.
+    """Compile an ARPA file for the search, with no Python object for each n-gram.
 
     `spell` gives the name in `words` of a token of the file. It is not asked about <s> and </s>.
     """
@@ -62,7 +62,10 @@ def read_arpa(
 
 
 def compile_ngrams(ngrams: Ngrams, words: Sequence[str]) -> LanguageModel:
-    """A word that has no unigram is free, so no n-grams at all make a flat loop."""
+    """Compile n-grams for the search.
+
+    A word that has no unigram is free, so no n-grams at all make a flat loop.
+    """
     tokens = sorted({token for gram in ngrams for token in gram})
     number = {token: k for k, token in enumerate(tokens)}
     tables = []

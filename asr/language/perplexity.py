@@ -12,7 +12,7 @@ from asr.language.subwords import continues_word
 def perplexity(
     lm: LanguageModel, vocabulary: Sequence[str], sentences: Iterable[Sequence[str]]
 ) -> float:
-    """For each word and sentence end, as SRILM counts them, also where the units are pieces.
+    """The perplexity per word and sentence end, as SRILM counts them, also for word pieces.
 
     A unit outside the vocabulary is left out, and the next one has no history.
     """

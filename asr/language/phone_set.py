@@ -24,7 +24,10 @@ def is_stressed_vowel(phone: str) -> bool:
 
 
 def is_arpabet(uses: Counter[str]) -> bool:
-    """Pinyin shares `ao1` and most consonants with it, but not its other toned vowels."""
+    """Whether the phones are ARPAbet.
+
+    Pinyin shares `ao1` and most consonants with it, but not its other toned vowels.
+    """
     speech = Counter({phone: n for phone, n in uses.items() if not _is_pause_or_noise(phone)})
     numbered = Counter({phone: n for phone, n in speech.items() if phone[-1].isdigit()})
     return _arpabet_share(speech) > 0.7 and _arpabet_share(numbered) > 0.95

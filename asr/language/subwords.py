@@ -66,7 +66,7 @@ class Segmenter:
 
     @classmethod
     def learn(cls, sentences: Iterable[Sequence[str]], n_pieces: int) -> "Segmenter":
-        """With `n_pieces`, or as many as the text can give."""
+        """Train a model with `n_pieces`, or as many as the text can give."""
         from sentencepiece import SentencePieceTrainer
 
         words = [word for sentence in sentences for word in sentence if not is_tag(word)]
@@ -110,7 +110,10 @@ class Segmenter:
 
 
 def _with_letters(pieces: Iterable[str]) -> list[str]:
-    """A piece with no letter, such as an apostrophe, stays with its neighbour."""
+    """Merge pieces until each has a letter.
+
+    A piece with no letter, such as an apostrophe, stays with its neighbour.
+    """
     merged = [""]
     for piece in pieces:
         if _has_letter(piece) and _has_letter(merged[-1]):

@@ -13,7 +13,7 @@ _JOINT = re.compile("[-‐‑_]")
 
 
 def for_tags(words: Iterable[str], phone: str = GARBAGE) -> Lexicon:
-    """Noise tags, such as `[cough]`, all get one phone."""
+    """Pronunciations for noise tags, such as `[cough]`, which all get one phone."""
     return {word: [Pronunciation((phone,))] for word in sorted(filter(is_tag, set(words)))}
 
 

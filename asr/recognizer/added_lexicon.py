@@ -51,7 +51,10 @@ def read_added(
 
 
 def with_variants(lexicon: Lexicon, more: Lexicon, g2p_words: Container[str]) -> Lexicon:
-    """`more` gives further words and variants. It replaces only the entries of `g2p_words`."""
+    """Merge two lexicons, of which `more` gives further words and variants.
+
+    It replaces only the entries of `g2p_words`.
+    """
     merged = dict(lexicon)
     for word, variants in more.items():
         old = [] if word in g2p_words else lexicon.get(word, [])
@@ -60,7 +63,7 @@ def with_variants(lexicon: Lexicon, more: Lexicon, g2p_words: Container[str]) ->
 
 
 def _entries(path: Path, encoding: str | None, model: Parts) -> Lexicon:
-    """For a model that spells, a line may hold only a word."""
+    """Read an added lexicon. For a model that spells, a line may hold only a word."""
     lines = list(read_lines(path, encoding))
     bare = {line for _, line in lines if len(line.split()) == 1 and line[0] not in "#;"}
     if bare and not is_spelled(model.decoder.lexicon):

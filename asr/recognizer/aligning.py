@@ -13,7 +13,10 @@ from asr.recognizer.transcript import Transcript, Word, timed
 def aligned(
     scorer: Scorer, frames: Frames, words: Sequence[str], lexicon: Lexicon
 ) -> Transcript | None:
-    """None if no word has a place, and the frames are too few for the text."""
+    """Force-align words, and mark the text's faults.
+
+    None if no word has a place, and the frames are too few for the text.
+    """
     if not len(frames):
         return None
     topology = scorer.topology

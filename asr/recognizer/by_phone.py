@@ -9,7 +9,10 @@ from asr.recognizer.scorer import Features, Scorer
 
 
 def spliced_by_phone(scorer: Scorer, variants: Sequence[Features]) -> Features:
-    """A pass with the first variant finds the phones. Each takes the variant that is surest."""
+    """Splice the variants' posteriors, phone by phone.
+
+    A pass with the first variant finds the phones. Each takes the variant that is surest.
+    """
     first = variants[0]
     if not len(first.frames):
         return first

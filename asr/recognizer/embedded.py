@@ -52,7 +52,7 @@ class EmbeddedModel:
         return {each.name: getattr(self, each.name) for each in fields(self)}
 
     def log_posteriors(self, audios: Sequence[Audio]) -> list[Frames]:
-        """For one speaker's utterances, timed from the start of each one's samples."""
+        """Log posteriors of one speaker's utterances, each timed from its first sample."""
         # The front end that holds this model maps times to those of the original recording.
         untimed = [replace(audio, start_s=0.0, speed=1.0) for audio in audios]
         return [

@@ -25,13 +25,19 @@ def first_pass_labels(scorer: Scorer, features: Features) -> np.ndarray:
 
 
 def labelled_copies(features: Features, labels: np.ndarray) -> list[tuple[np.ndarray, np.ndarray]]:
-    """A frame of a shifted copy takes the label of the nearest frame of the original."""
+    """The shifted copies' features, with labels.
+
+    A frame of a shifted copy takes the label of the nearest frame of the original.
+    """
     copies = filter(len, features.shifted)
     return [(copy.values, labels[features.frames.nearest(copy.times_s)]) for copy in copies]
 
 
 def _between_pauses(units: Sequence[Unit]) -> Iterator[Unit]:
-    """A phone loop's phones have no contexts until they are joined, as if into long words."""
+    """Join the phones between pauses.
+
+    A phone loop's phones have no contexts until they are joined, as if into long words.
+    """
     for is_pause, group in groupby(units, key=lambda unit: unit.word is None):
         run = list(group)
         if is_pause:

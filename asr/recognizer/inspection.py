@@ -17,7 +17,7 @@ from asr.recognizer.transcript import Transcript
 
 @dataclass(frozen=True, eq=False)
 class Inspection:
-    """What a recogniser made of one utterance, whose `audio` is as it was tested.
+    """The decoding of one utterance, expert by expert. Its `audio` is as it was tested.
 
     `frames` are the features after any adaptation. `posteriors` has each expert's [T, phones], and
     `combined` the rule's. `weights` [experts, T] are None if the rule has a `__call__` of its own.
@@ -48,7 +48,10 @@ def inspected(
     utterance_id: str,
     condition: str,
 ) -> Inspection:
-    """`features` is one of those that `Recognizer.selected_features` gives."""
+    """Decode one utterance, expert by expert.
+
+    `features` is one of those that `Recognizer.selected_features` gives.
+    """
     if not len(features.frames):
         raise AsrError(f"{utterance_id} is silent, or shorter than one window.")
     topology = recognizer.topology

@@ -31,7 +31,10 @@ _USUAL_SHARE_OF_RARER_WORDS = 0.9
 
 
 def with_more_words(decoder: Decoder, words: Collection[str]) -> Decoder:
-    """Each new word has no history, and is as likely as a fairly common one."""
+    """The decoder with more words.
+
+    Each new word has no history, and is as likely as a fairly common one.
+    """
     new = sorted(set(words) - set(decoder.vocabulary))
     lm, n_old = decoder.lm, len(decoder.vocabulary)
     log_prob = np.quantile(lm.log_prob[:n_old], _USUAL_SHARE_OF_RARER_WORDS)

@@ -14,7 +14,10 @@ AudioInput = str | os.PathLike[str] | AudioSource | Audio | ArrayLike
 def read_for_model(
     audio: AudioInput, sample_rate: int | None, channel: int | None, rate: int, trained_hz: float
 ) -> Audio:
-    """`sample_rate` is an array's own; `rate` and the bandwidth `trained_hz` are the model's."""
+    """Read audio for a model, and warn of its faults.
+
+    `sample_rate` is an array's own; `rate` and the bandwidth `trained_hz` are the model's.
+    """
     if isinstance(audio, str | os.PathLike):
         audio = AudioSource(os.fspath(audio), channel=channel)
     if isinstance(audio, AudioSource):

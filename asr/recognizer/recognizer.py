@@ -111,7 +111,7 @@ class Recognizer(Scorer):
     def recognize(
         self, audios: Sequence[Audio], n_best: int = 1, lattice: bool = False
     ) -> list[Transcript]:
-        """As `transcribe_speaker`, for audio that `read` gave."""
+        """Recognise one speaker's audio as `read` gave it. See `transcribe_speaker`."""
         if not 1 <= n_best <= MAX_N_BEST:
             raise AsrError(f"n_best={n_best} is not valid: use 1 to {MAX_N_BEST}")
         split = [split_at_pauses(audio) for audio in audios]
@@ -151,14 +151,14 @@ class Recognizer(Scorer):
     def align_frames(
         self, frames: Frames, words: Sequence[str], g2p: bool = True
     ) -> Transcript | None:
-        """As `align`, from features. None if they are too few for the words."""
+        """Force-align features, as `align` does audio. None if they are too few for the words."""
         known = {word: self.decoder.lexicon[word] for word in words if word in self.decoder.lexicon}
         oov = self._oov_pronunciations(set(words) - known.keys(), g2p)
         found = aligned(self, frames, words, known | oov)
         return found and found.with_g2p_marked({*oov, *self.g2p_words.intersection(words)})
 
     def words_of(self, text: str | Sequence[str]) -> tuple[str, ...]:
-        """In the model's case, and without punctuation unless the lexicon spells a word with it."""
+        """Split a text into words in the model's case. Only known words keep punctuation."""
         text = text if isinstance(text, str) else " ".join(text)
         return split_words(
             text,

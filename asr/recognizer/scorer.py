@@ -94,7 +94,7 @@ class Scorer(Parts):
         return self.decoder.decode(scores, self.word_penalty, self.lm_weight)[0]
 
     def log_posteriors_in_blocks(self, frames: Frames) -> np.ndarray:
-        """As `log_posteriors`, in overlapping blocks that bound the experts' memory."""
+        """The combined log posteriors, in overlapping blocks that bound the experts' memory."""
         reach = max(expert.reach for expert in self.experts.values())
         blocks = []
         for first in range(0, len(frames), _BLOCK_FRAMES):

@@ -224,7 +224,7 @@ def _hashes(stored: np.ndarray | None) -> frozenset[str]:
 
 
 def _read(folder: Path, trust: bool) -> tuple[_Stored, _Arrays]:
-    """As the newest format, whichever the folder has."""
+    """Read a model folder of any format, as the newest."""
     description = read_json(folder / "model.json")
     if description["format"] > FORMAT:
         raise AsrError(
@@ -317,13 +317,13 @@ def _lexicon(text: np.ndarray) -> Lexicon:
 
 
 def with_absolute_folder(front_end: FrontEnd) -> FrontEnd:
-    """So that the model finds its encoder from any working directory, and at the same revision."""
+    """The front end with its encoder pinned to an absolute folder, or to a revision."""
     stages = (s.pinned() if isinstance(s, Pretrained) else s for s in front_end.leaves)
     return front_end.with_leaves(stages)
 
 
 def with_encoder(front_end: FrontEnd, model: str) -> FrontEnd:
-    """With the encoder taken from another folder, or from a name on the Hub."""
+    """The front end with its encoder taken from another folder, or from a name on the Hub."""
     if not any(isinstance(stage, Pretrained) for stage in front_end.leaves):
         raise AsrError("this model has no pretrained encoder, so leave out --encoder.")
 

@@ -69,7 +69,7 @@ class Tandem:
         ]
 
     def log_posteriors(self, utterances: Sequence[Audio]) -> list[Frames]:
-        """Of the units, on the usual frame centres, whatever the model's own frames are."""
+        """The units' log posteriors on the usual frame centres, whatever the model's frames are."""
         found = []
         for audio, outputs in zip(utterances, self.embedded.log_posteriors(utterances)):
             usual = Fbank(hop_ms=self.hop_ms)(audio)  # for its times and energies

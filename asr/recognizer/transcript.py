@@ -85,7 +85,7 @@ class Transcript:
         return replace(self, words=tuple(words))
 
     def with_pieces_joined(self) -> "Transcript":
-        """A word is as sure as its least sure piece."""
+        """A copy with word pieces joined. A word is as sure as its least sure piece."""
         words: list[Word] = []
         for piece in self.words:
             if not (words and continues_word(piece.word)):
@@ -100,7 +100,7 @@ class Transcript:
         return replace(self, words=tuple(words))
 
     def with_lattice(self, lattice: WordLattice, best: Hypothesis) -> "Transcript":
-        """With the words' posteriors in the lattice as their confidences."""
+        """A copy with the words' posteriors in the lattice as their confidences."""
         shares = lattice.lattice.confidences(best, lattice.word_penalty, lattice.lm_weight)
         words = (replace(word, confidence=round(p, 4)) for word, p in zip(self.words, shares))
         return replace(self, words=tuple(words), lattice=lattice)

@@ -26,7 +26,7 @@ class WordLattice:
         return cls(_NO_PATH, np.zeros(0), np.zeros(0), word_penalty, lm_weight)
 
     def slf(self, utterance: str) -> str:
-        """In HTK's Standard Lattice Format."""
+        """The lattice in HTK's Standard Lattice Format."""
         weights = self.word_penalty, self.lm_weight
         return to_slf(self.lattice, self.starts_s, self.ends_s, utterance, *weights)
 

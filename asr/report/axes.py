@@ -30,7 +30,7 @@ class Tick(NamedTuple):
 
 
 def as_typed(value: Any) -> str:
-    """As it is written in an override."""
+    """A value as it is written in an override."""
     if isinstance(value, list | tuple):
         return f"[{','.join(map(as_typed, value))}]"
     if isinstance(value, float):

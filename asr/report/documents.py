@@ -120,7 +120,7 @@ def latex(results: Results) -> str:
 
 
 def _latex_columns(grid: TextTable) -> str:
-    """A column of sentences is wrapped."""
+    """The table's column specification. A column of sentences is wrapped."""
     kinds = []
     for k in range(grid.text_columns):
         is_prose = any(len(row[k].text) > _LATEX_LONGEST_NAME for row in grid.rows)

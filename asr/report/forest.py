@@ -33,7 +33,10 @@ def height_inches(lines: Sequence[ForestLine], chars: int) -> float:
 
 
 def draw_forest(axes: Axes, lines: Sequence[ForestLine], chars: int) -> None:
-    """The y axis counts lines of text. What lies beyond the x axis is drawn as an arrow."""
+    """Draw a forest plot.
+
+    The y axis counts lines of text. What lies beyond the x axis is drawn as an arrow.
+    """
     top = 0.3
     for line in lines:
         colour = _colour(line.verdict)

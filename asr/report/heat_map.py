@@ -10,7 +10,7 @@ _MOST_ROWS_WITH_TEXT = 12
 
 
 def draw_heat_map(axes: Axes, cells: HeatMap, chars: int) -> None:
-    """`chars` is how many letters fit across the panel."""
+    """Draw a heat map. `chars` is how many letters fit across the panel."""
     values = np.ma.masked_invalid(np.array(cells.values, float))
     n_rows, n_columns = values.shape
     edges = np.arange(n_columns + 1) - 0.5, np.arange(n_rows + 1) - 0.5

@@ -83,7 +83,7 @@ class Pivot:
 
     @lazy
     def means(self) -> dict[tuple[Tick, Tick], Mean]:
-        """By place and line."""
+        """The means over seeds, by place and line."""
         cells = defaultdict(list)
         for point in self.points:
             cells[point.x, point.line].append(point)
@@ -95,7 +95,7 @@ class Pivot:
         return [place for place in self.order or in_order(own) if place in own]
 
     def panel(self, lines: Sequence[Tick] = (), is_scatter: bool = False) -> Panel:
-        """`lines` gives their order, which is else that of the points."""
+        """The pivot as a plot. `lines` gives their order, which is else that of the points."""
         numbers = [place.number for place in self.places if place.number is not None]
         is_numeric = len(numbers) == len(self.places)
         own = dict.fromkeys(point.line for point in self.points)

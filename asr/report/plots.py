@@ -61,7 +61,7 @@ def png(figure: Figure, corpus: str) -> bytes:
 
 
 def pdf(figure: Figure) -> bytes:
-    """With no title, since a caption will give that."""
+    """The figure as a PDF, with no title, since a caption will give that."""
     return _pdf(_FIGURE.dump_json(figure, warnings=False))
 
 
@@ -162,7 +162,10 @@ def _on_the_same_scale(figure: Figure, number: int, canvas: Canvas) -> dict[str,
 
 
 def _colours(figure: Figure) -> dict[str, str]:
-    """A label has one colour in every panel. Series with no label take the first."""
+    """Each label's colour.
+
+    A label has one colour in every panel. Series with no label take the first.
+    """
     labels = dict.fromkeys(s.label for panel in figure.panels for s in panel.series if s.label)
     return {"": "C0"} | {label: f"C{number % MOST_LINES}" for number, label in enumerate(labels)}
 
@@ -202,7 +205,10 @@ def _draw(axes: Axes, panel: Panel, colours: Mapping[str, str], chars: int) -> N
 
 
 def _use_log_scale(axes: Axes, places: Sequence[float], chars: int) -> None:
-    """Where there is room, the ticks are the values that were tried."""
+    """Put the x axis on a log scale.
+
+    Where there is room, the ticks are the values that were tried.
+    """
     axes.set_xscale("log")
     labels = [f"{place:g}" for place in places]
     gaps = np.diff(np.log(places)) / np.log(places[-1] / places[0])
@@ -216,7 +222,10 @@ def _use_log_scale(axes: Axes, places: Sequence[float], chars: int) -> None:
 
 
 def _label_spans(axes: Axes, spans: Sequence[tuple[str, float, float]], chars: int) -> None:
-    """Each label goes on the highest line where it does not run into an earlier one."""
+    """Label stretches of the x axis.
+
+    Each label goes on the highest line where it does not run into an earlier one.
+    """
     left, right = axes.get_xlim()
     letter_width = (right - left) / (_SHARE_OF_AXES * chars)
     line_ends: list[float] = []
@@ -259,7 +268,7 @@ def _add_legend(canvas: Canvas, sheet: _Sheet) -> None:
 def _draw_series(
     axes: Axes, series: Series, x: np.ndarray, colour: str, number: int, count: int
 ) -> None:
-    """It is the `number`th of `count` that have its style."""
+    """Draw one series, the `number`th of `count` that have its style."""
     y = np.array(series.y)
     style = dict[str, Any](color=colour, label=series.label)
     marker = _MARKERS[int(colour.removeprefix("C"))]

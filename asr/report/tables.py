@@ -77,7 +77,7 @@ def grids(results: Results) -> list[TextTable]:
 
 
 def marked_grids(results: Results) -> list[TextTable]:
-    """For the screen: the same, with a star at the system that a run saved, or a sweep's best."""
+    """The tables for the screen, with a star at the system that a run saved, or a sweep's best."""
     starred = results.primary if results.trained else results.best
     meaning = "* is saved in model/." if results.trained else "* is the best on dev."
 
@@ -108,7 +108,7 @@ def listing_grid(listing: Listing) -> TextTable:
 
 
 def by_cell(rows: Sequence[Row]) -> tuple[Scores, list[str], list[str]]:
-    """With the systems and the conditions, in their order."""
+    """The rows by cell, with the systems and the conditions in their order."""
     scores: Scores = {}
     for row in rows:
         scores.setdefault((row.system, row.condition), []).append(row)
@@ -210,7 +210,10 @@ def confusions_grid(confusions: Counter[Pair], title: str, top: int = 10) -> Tex
 
 
 def rescored(row: Row, folder: Path) -> Score:
-    """A run's files hold just what was scored, so their case is not folded again."""
+    """Score a row's transcripts again.
+
+    A run's files hold just what was scored, so their case is not folded again.
+    """
     paths = (Path(os.path.normpath(folder.resolve() / name)) for name in (row.ref, row.hyp))
     refs, hyps = (read_transcripts(path, case="keep") for path in paths)
     return score(refs, hyps, keep_case=True)

@@ -45,7 +45,7 @@ def print_results(results: Results, console: Console | None = None) -> None:
 
 
 def _shortened(grid: TextTable) -> TextTable:
-    """Of a run's speakers, only those with the most errors are listed."""
+    """Shorten a long table. Of a run's speakers, only those with the most errors are listed."""
     if grid.header[0] != "system" and (n_more := len(grid.rows) - _SPEAKERS_SHOWN) > 1:
         return replace(
             grid, rows=grid.rows[:-n_more], legend=f"results.md has {n_more} more speakers."

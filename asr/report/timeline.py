@@ -15,7 +15,7 @@ _BOTTOM_INCHES = 0.5
 
 
 def timeline(figure: Figure, kind: str) -> bytes:
-    """As a `png` or a `pdf`. Each panel is as high as its rows need."""
+    """Draw the figure as a `png` or a `pdf`. Each panel is as high as its rows need."""
     heights = [_ROW_INCHES * _n_rows(panel) for panel in figure.panels]
     total = sum(heights) + _GAP_INCHES * (len(heights) - 1) + _TOP_INCHES + _BOTTOM_INCHES
     with styled(SCREEN):

@@ -67,7 +67,7 @@ def size(claim: Judgement) -> str:
 
 
 def groups(claims: Sequence[Judgement]) -> dict[str, list[Judgement]]:
-    """By title: the main claim in every set-up, then the paper's others, then the controls."""
+    """The claims by title: the main one in every set-up, the paper's others, then the controls."""
     is_sorted = any(claim.set_up or claim.is_control for claim in claims)
     found = defaultdict(list)
     for claim in sorted(claims, key=_rank) if is_sorted else claims:
@@ -110,7 +110,10 @@ def compared(claim: Judgement) -> str:
 
 
 def _systems(claim: Judgement) -> str:
-    """A main claim is shown in several set-ups, so it names its own."""
+    """The names of a claim's systems.
+
+    A main claim is shown in several set-ups, so it names its own.
+    """
     systems = claim.compared or " against ".join(dict.fromkeys([claim.system, claim.other]))
     return f"{systems} ({claim.set_up})" if claim.set_up and not _rank(claim) else systems
 
@@ -154,5 +157,5 @@ def forest_plots(results: Results) -> Iterator[Figure]:
 
 
 def file_name(title: str) -> str:
-    """As `claims-as-published`."""
+    """A title as a file name, such as `claims-as-published`."""
     return "-".join(re.findall(r"\w+", title.lower().replace("'", "")))

@@ -66,7 +66,10 @@ def _write_each_table(results: Results, folder: Path) -> None:
 
 
 def _remove_earlier_tables(folder: Path) -> None:
-    """They are listed, or are numbered pairs of files. Whatever else is there is the user's."""
+    """Remove the last report's tables.
+
+    They are listed, or are numbered pairs of files. Whatever else is there is the user's.
+    """
     listed = (
         (folder / _WRITTEN).read_text("utf-8").split("\n") if (folder / _WRITTEN).exists() else []
     )

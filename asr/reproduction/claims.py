@@ -40,7 +40,7 @@ def judge(
     blocks: Blocks | None = None,
     trained_apart: bool = False,
 ) -> Judgement:
-    """`errors` holds each cell's amounts [seeds, utterances].
+    """Test a claim. `errors` holds each cell's amounts [seeds, utterances].
 
     `lengths` holds its words, in all or by utterance. A cell that has none is another measure.
     """
@@ -156,7 +156,10 @@ def _margin_test(sides: Sides, way: int, margin: float) -> tuple[bool, float]:
 
 
 def _margin(claim: Claim, papers_effect: float | None) -> float:
-    """A claim of no effect keeps the usual one, since its paper saw none to go by."""
+    """The smallest effect that matters, in percent.
+
+    A claim of no effect keeps the usual one, since its paper saw none to go by.
+    """
     if not papers_effect or claim.relation in ("not_lower", "not_higher", "alike"):
         return MARGIN_PERCENT
     return min(MARGIN_PERCENT, abs(papers_effect))

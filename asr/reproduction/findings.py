@@ -20,10 +20,11 @@ _CELLS = 0  # the first axis of a side's amounts [cells, seeds, utterances]
 
 @dataclass(frozen=True, eq=False)
 class Sides:
-    """The amounts `ours` of some `cells`, beside the amounts `theirs` of `others`.
+    """The two sides of a paired comparison.
 
-    A relative effect is a share of `base`: `theirs`, before any baseline was subtracted.
-    The pair may be one of `n_tried`, for which Bonferroni's correction then allows.
+    `ours` has the errors of `cells` by seed and utterance, and `theirs` those of `others`. A
+    relative effect is a share of `base`: `theirs`, before any baseline was subtracted. The pair may
+    be one of `n_tried`, for which Bonferroni's correction then allows.
     """
 
     cells: Sequence[Cell]

@@ -36,7 +36,10 @@ class DevBaseline(NamedTuple):
 
 
 def nearest(baselines: Sequence[DevBaseline], printed: dict[str, float]) -> DevBaseline:
-    """Of those that work; if none does, the one with the fewest errors. A tie goes to the first."""
+    """The working baseline that is nearest the paper's, or else the one with the fewest errors.
+
+    A tie goes to the first.
+    """
     if working := [each for each in baselines if each.in_claim < WORKING_PERCENT]:
         return min(working, key=lambda each: each.ratio(printed))
     return min(baselines, key=lambda each: each.in_claim)

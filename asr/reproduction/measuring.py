@@ -22,7 +22,7 @@ class Measured(NamedTuple):
 def measure(
     study: Study, trials: Mapping[Setup, Sequence[Trial]]
 ) -> tuple[Findings, dict[Cell, Measured]]:
-    """What the first run shows, and the measures of all."""
+    """Run a study, and return the first run's findings and the measures of all."""
     if not study.setups:
         return study.measure({}), {}
     n_seeds = min(len(trials[setup]) for setup in study.setups)
@@ -65,7 +65,10 @@ def means(study: Study, measured: Mapping[Cell, Measured]) -> Listing:
 
 
 def _blocks(trial: Trial, counts: Sequence[int]) -> Blocks:
-    """`counts` has each fold's amounts. Unless they are one an utterance, no speaker is known."""
+    """The resampling blocks of a study's measure.
+
+    `counts` has each fold's amounts. Unless they are one an utterance, no speaker is known.
+    """
     systems = [fold.system for fold in trial.folds]
     tested = [system.data.corpus.splits[system.config.scored_split] for system in systems]
     if list(map(len, tested)) != list(counts):

@@ -62,7 +62,10 @@ class Paper(ABC):
         """All the paper's experiments, the main claim's among them."""
 
     def plan(self, config: Config) -> Plan:
-        """Where the headline lacks a guess, it has the factor's first."""
+        """The plan of all the set-ups.
+
+        Where the headline lacks a guess, it has the factor's first.
+        """
         experiments = self.main if self.main_only else self.whole
         arms = self._arms()
         plans = [_marked(experiments(arm, config), arm) for arm in arms]
@@ -108,7 +111,7 @@ class Paper(ABC):
         return [arm for key, arm in arms.items() if key in wanted]
 
     def _further_arms(self) -> Iterator[Arm]:
-        """Those that test only the main claim."""
+        """The set-ups that test only the main claim."""
         if self.every_guess:
             yield from (arm for arm in self.readings() if arm.guesses != self._published.guesses)
         if self.by_factor:
@@ -140,7 +143,10 @@ class Paper(ABC):
 
 
 def _marked(plan: Plan, arm: Arm) -> Plan:
-    """With the arm's name on all that it shows. Only as published is the main claim that."""
+    """The plan with the arm's name on all that it shows.
+
+    Only as published is the main claim that.
+    """
     is_reading = not arm.name.startswith(f"{AS_PUBLISHED} but")
     claims = [
         replace(

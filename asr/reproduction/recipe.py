@@ -74,7 +74,7 @@ class Table:
 
 @dataclass(frozen=True)
 class Claim:
-    """What the paper says of the errors in `cells` beside those in `others`.
+    """A paper's claim about the errors in `cells`, compared with those in `others`.
 
     `lower`: they are fewer. `not_lower`: they are not, by any margin that matters.
     `higher` and `not_higher` say the same of more errors.
@@ -143,7 +143,7 @@ class Plot:
 
 @dataclass
 class Findings:
-    """What a study measured and drew.
+    """The results of a study: its figures, listings and measures.
 
     `measures` are amounts by utterance, which claims can compare as they do errors.
     """

@@ -65,7 +65,10 @@ class Reproduction:
             self._trials.configs(setup)
 
     def _choose_headline(self) -> list[Listing]:
-        """A paper's plan changes, once dev speech has chosen among its guesses."""
+        """Choose the headline set-up.
+
+        A paper's plan changes, once dev speech has chosen among its guesses.
+        """
         if not isinstance(self._recipe, Paper) or not any(c.guesses for c in self._plan.claims):
             return []
         self._recipe, listings = with_headline(self._recipe, self._config, self._trials)

@@ -102,7 +102,7 @@ class FoldTrial:
         return steps
 
     def chosen(self, condition: str = "clean") -> Candidate:
-        """Of several, the one with the fewest errors on dev speech in that condition."""
+        """The candidate with the fewest errors on dev speech in that condition."""
         if len(self.candidates) == 1:
             return self.candidates[0]
         if condition not in self._chosen:
@@ -162,13 +162,16 @@ class Trial:
         return RefsAndHyps.pooled([fold.refs_and_hyps(condition) for fold in self.folds])
 
     def dev_error(self, condition: str) -> float:
-        """Over the dev sets of all the folds."""
+        """The error rate over the dev sets of all the folds."""
         return _error_rate(
             RefsAndHyps.pooled([fold.dev_refs_and_hyps(condition) for fold in self.folds])
         )
 
     def qualified(self, note: str) -> str:
-        """The vowel task may have folds where the recipe's other tables have none."""
+        """A note, marked if it is true only of the vowel task.
+
+        The vowel task may have folds where the recipe's other tables have none.
+        """
         if self.first.vowels and kind_of(note) == "folds":
             return Note(f"For vowels: {note}", "folds", is_warning(note))
         return note
@@ -200,7 +203,7 @@ class Trials:
         self._replicates: dict[tuple[tuple[str, ...], str], list[Replicate]] = {}
 
     def configs(self, setup: Setup) -> dict[str, Config]:
-        """For each of its choices. This trains nothing."""
+        """The config of each of the setup's choices. This trains nothing."""
         found = {}
         for name, overrides in _by_choice(setup).items():
             if overrides not in self._configs:

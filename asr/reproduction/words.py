@@ -35,7 +35,7 @@ class _CutCorpus(Keyed):
 
 
 def with_isolated_words(workspace: Workspace, config: Config) -> Config:
-    """Its corpus is cut into words, unless it has single words already."""
+    """A config whose corpus is cut into words, unless it has single words already."""
     # Every seed and fold has the same words.
     uncut = replace(config, folds=None, fold=None, train_minutes=None, seed=0)
     data = workspace.data(uncut)

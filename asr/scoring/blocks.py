@@ -47,13 +47,13 @@ class Blocks:
         return len(np.unique(self.folds))
 
     def totals(self, amounts: np.ndarray) -> np.ndarray:
-        """From [..., utterances] to [..., blocks]."""
+        """Sum [..., utterances] into [..., blocks]."""
         rows = amounts.reshape(-1, amounts.shape[-1])
         sums = [np.bincount(self.of_item, row, len(self)) for row in rows]
         return np.reshape(sums, (*amounts.shape[:-1], len(self)))
 
     def note(self, n_seeds: int = 1) -> str:
-        """What a reader must know of the intervals and tests."""
+        """A note on what the intervals and tests resample."""
         text = "Intervals and tests resample "
         if self.are_speakers:
             text += f"the {len(self)} speakers"

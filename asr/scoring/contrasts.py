@@ -40,7 +40,10 @@ def rate_interval(errors: np.ndarray, lengths: np.ndarray, blocks: Blocks) -> tu
 def compare_rates(
     ours: np.ndarray, theirs: np.ndarray, lengths: np.ndarray, blocks: Blocks
 ) -> Contrast:
-    """Each side has amounts [seeds, utterances]. Equally many seeds are paired in order."""
+    """A paired test of two error rates.
+
+    Each side has amounts [seeds, utterances]. Equally many seeds are paired in order.
+    """
     difference = _difference(ours, theirs, lengths, blocks)
     gaps = ours.mean(axis=0) - theirs.mean(axis=0)
     p = _cautious(paired_p(blocks.totals(gaps)), difference)
@@ -91,7 +94,10 @@ def _difference(
 def compare_variances(
     ours: np.ndarray, theirs: np.ndarray, lengths: np.ndarray, blocks: Blocks
 ) -> Contrast:
-    """Of the rate over conditions. Each side has amounts [conditions, seeds, utterances]."""
+    """A paired test of the rate's variance over conditions.
+
+    Each side has amounts [conditions, seeds, utterances].
+    """
 
     def gap(rates: np.ndarray) -> np.ndarray:
         first, second = np.split(rates, 2, axis=-1)
@@ -112,7 +118,7 @@ def _interval_of_no_errors(n_words: int) -> tuple[float, float]:
 
 
 def mean_rate(amounts: np.ndarray, lengths: np.ndarray, blocks: Blocks) -> Estimate:
-    """Of amounts [seeds, utterances]."""
+    """The mean rate of amounts [seeds, utterances]."""
     return estimate(lambda rates: rates[..., 0], amounts[np.newaxis], lengths, blocks)
 
 
@@ -124,5 +130,8 @@ def _unpaired(first: np.ndarray, second: np.ndarray) -> Spread:
 
 
 def _cautious(randomisation_p: float, difference: Estimate) -> float:
-    """The randomisation test is exact for the models at hand, but knows nothing of retraining."""
+    """The p value, allowing for training runs if there are several.
+
+    The randomisation test is exact for the models at hand, but knows nothing of retraining.
+    """
     return max(randomisation_p, difference.p) if difference.training.dof else randomisation_p

@@ -100,7 +100,10 @@ def score(
     *,
     keep_case: bool = False,
 ) -> Score:
-    """Every reference counts: one with no hypothesis is all deletions."""
+    """Count the substitutions, deletions and insertions of hypotheses, by id.
+
+    Every reference counts: one with no hypothesis is all deletions.
+    """
     if extra := sorted(hyps.keys() - refs.keys()):
         raise AsrError(f"hypotheses with no reference: {some(extra)}. Are these the right files?")
     if not any(refs.values()):

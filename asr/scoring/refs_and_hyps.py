@@ -33,5 +33,5 @@ class RefsAndHyps:
 
     @property
     def blocks(self) -> Blocks:
-        """In the order of a `Score`."""
+        """The resampling blocks, in the order of a `Score`."""
         return Blocks.of(sorted(self.refs), self.speaker_of, self.fold_of)

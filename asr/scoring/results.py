@@ -84,14 +84,20 @@ class Row:
 
     @property
     def exact_value(self) -> float:
-        """`value` is rounded, and rounding it again for a table could change the last digit."""
+        """The unrounded value.
+
+        `value` is rounded, and rounding it again for a table could change the last digit.
+        """
         rate = 100 * self.errors / max(self.total, 1)
         exact = 100 - rate if self.metric == "accuracy" else rate
         return exact if round(exact, 2) == self.value else self.value
 
 
 def mean_and_interval(rows: Sequence[Row]) -> tuple[float, float, float]:
-    """Over the seeds of one system in one condition. Two tables may show the same score."""
+    """The mean and 95% interval over the seeds of one system in one condition.
+
+    Two tables may show the same score.
+    """
     seeded = {row.seed: row for row in rows}.values()
     values = [row.exact_value for row in seeded]
     intervals = [row.ci95 for row in seeded]
@@ -111,7 +117,7 @@ class Effect:
     high: float
 
     def scaled(self, factor: float) -> "Effect":
-        """Also rounded, for storing."""
+        """The effect times a factor, rounded for storing."""
         return Effect(*(float(f"{factor * x:.4g}") for x in (self.value, self.low, self.high)))
 
 
@@ -195,7 +201,7 @@ class Listing:
 
 @dataclass(frozen=True)
 class Diagnosis:
-    """What helps to explain the primary system's errors on the clean test set."""
+    """Figures that help to explain the primary system's errors on the clean test set."""
 
     lexicon: str
     language_model: str
@@ -280,5 +286,5 @@ _ADAPTER = TypeAdapter(Results)
 
 
 def corpus_in_words(name: str) -> str:
-    """As `an4 corpus`. A user's own corpus has no name."""
+    """A corpus's name for a title, as `an4 corpus`. A user's own corpus has no name."""
     return "" if name in _LAYOUTS else f"{name} corpus"

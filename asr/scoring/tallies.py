@@ -42,7 +42,10 @@ class Tallied(NamedTuple):
 def tally(
     cell: tuple[str, str, str], seed: int, errors: np.ndarray, totals: np.ndarray, blocks: Blocks
 ) -> Iterator[Tally]:
-    """`cell` names the table, the system and the condition. The arrays are by utterance."""
+    """Sum the errors by block.
+
+    `cell` names the table, the system and the condition. The arrays are by utterance.
+    """
     by_block = zip(blocks.folds, blocks.names, blocks.totals(errors), blocks.totals(totals))
     for fold, speaker, amount, total in by_block:
         yield Tally(*cell, seed, int(fold), speaker, float(amount), int(total))

@@ -44,7 +44,10 @@ class Recordings:
         return _copied(self._kept[source])
 
     def audio(self, utterance: Utterance, condition: Condition, training: bool) -> Audio:
-        """Many front ends train in one condition, so the latest such audio is kept too."""
+        """The utterance's audio in a condition.
+
+        Many front ends train in one condition, so the latest such audio is kept too.
+        """
         if not (training and condition.distortions and self._all_fit):
             return self._in_condition(utterance, condition, training)
         key = utterance.id, utterance.audio
@@ -76,5 +79,5 @@ def _n_bytes(items: Items) -> int:
 
 
 def _copied(audio: Audio) -> Audio:
-    """A stage may write to its input."""
+    """Copy the audio, since a stage may write to its input."""
     return replace(audio, samples=audio.samples.copy())

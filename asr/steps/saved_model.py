@@ -34,7 +34,7 @@ class SavedModel(Keyed):
 
     @lazy
     def _key(self) -> str:
-        """model.json holds the hash of the weights."""
+        """The model's cache key. model.json holds the hash of the weights."""
         digest = file_digest(model_folder_in(self.folder) / "model.json")[:24]
         return f"saved model {digest} in {self.recognizer.hardware.precision}"
 

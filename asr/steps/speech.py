@@ -53,7 +53,7 @@ class Speech(Keyed):
 
     @lazy
     def audio_only(self) -> "Speech":
-        """Without the text and the labels, for the steps that no change to those should redo."""
+        """A copy without text or labels, for the steps that no change to those should redo."""
         if not self.has_text:
             return self
         groups = self.ready_groups and [list(map(without_text, g)) for g in self.ready_groups]
@@ -117,7 +117,7 @@ class Speech(Keyed):
         return {field.name: getattr(self, field.name) for field in fields(self)}
 
     def share(self, items: Sequence[T], minutes: float) -> list[T]:
-        """Of all its utterances or groups, evenly spaced ones that last about `minutes` at most."""
+        """An even sample of all its utterances or groups, lasting about `minutes` at most."""
         total_s = max(self.duration_s(self.utterances), 1e-9)
         return evenly(items, math.ceil(len(items) * minutes * 60 / total_s))
 
@@ -131,7 +131,7 @@ class Speech(Keyed):
         return self if self._uses_training_noise else replace(self, split="held-out")
 
     def identity(self, group: Sequence[Utterance], condition: Condition) -> Hashable:
-        """Within one process, it is equal for any splits in which the group sounds the same."""
+        """A key, within one process, that is equal wherever the group sounds the same."""
         half = self._uses_training_noise if condition.distortions else None
         return self.rate, half, tuple((utterance.id, utterance.audio) for utterance in group)
 

@@ -15,7 +15,7 @@ Candidate = tuple[Setting, str]  # and the name of one of its systems
 
 
 def best_setting(settings: Sequence[Setting]) -> Setting | None:
-    """By the primary system's errors in the training condition, as a search goes.
+    """The setting whose primary system has the fewest dev errors in the training condition.
 
     There is none unless several settings have the same dev set. Of equals, the first is best.
     """
@@ -58,7 +58,7 @@ def dev_errors(records: Sequence[Record]) -> dict[Candidate, float]:
 
 
 def best_candidate(records: Sequence[Record]) -> Candidate | None:
-    """There is none unless several have the same dev set."""
+    """The system with the fewest dev errors. There is none unless several have the same dev set."""
     rates = dev_errors(records)
     if len(rates) < 2 or len({_dev_set(setting) for setting, _ in rates}) > 1:
         return None
@@ -66,7 +66,7 @@ def best_candidate(records: Sequence[Record]) -> Candidate | None:
 
 
 def command(setting: Setting, flags: Sequence[str]) -> str:
-    """What repeats all the setting's runs."""
+    """The command that repeats all the setting's runs."""
     typed = {key: each for key, each in setting.first.typed.items() if key != "paired"}
     seeds = sorted({seed for run in setting.runs for seed in run.results.seeds})
     is_sweep = len(seeds) > max(len(setting.first.results.seeds), 1)

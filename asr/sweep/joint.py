@@ -62,7 +62,10 @@ class Joint:
         return joint
 
     def _every_system(self) -> Iterator[Listing]:
-        """The main table has only the primary systems, and another may be better."""
+        """List every system's score.
+
+        The main table has only the primary systems, and another may be better.
+        """
         scores = defaultdict(list)
         for record in self.records:
             if not record.run.is_recipe and record.row.condition == "clean":
@@ -100,7 +103,10 @@ def _baseline(settings: Sequence[Setting], name: str | None) -> Setting | None:
 
 
 def _notes(settings: Sequence[Setting]) -> Iterator[str]:
-    """A note that some settings lack is led by the names of those that have it."""
+    """The settings' notes.
+
+    A note that some settings lack is led by the names of those that have it.
+    """
     having: dict[str, dict[str, None]] = defaultdict(dict)
     for setting in settings:
         for results in (run.results for run in setting.runs):
@@ -115,7 +121,10 @@ def _notes(settings: Sequence[Setting]) -> Iterator[str]:
 
 
 def _merge(joint: Results, setting: Setting, out: Path, several: bool) -> None:
-    """A run brings its primary system; a recipe brings all its tables and claims."""
+    """Add a setting's rows to the joint results.
+
+    A run brings its primary system; a recipe brings all its tables and claims.
+    """
     prefix = f"{setting.label}: " if several else ""
     for run, row in setting.rows():
         results = run.results

@@ -34,7 +34,10 @@ class JobNames:
     def of(
         self, settings: Mapping[str, Any], overrides: Sequence[str], wanted: str | None = None
     ) -> str:
-        """`wanted` is the user's own name for it, which gets a hash if other settings have it."""
+        """A job's folder name.
+
+        `wanted` is the user's own name for it, which gets a hash if other settings have it.
+        """
         digest = digest_of(identity(settings))
         if digest not in self._by_digest:
             stem = wanted or _readable(overrides, settings.get("seed", Config.seed))
@@ -47,7 +50,7 @@ class JobNames:
         return self._by_digest[digest]
 
     def others_than(self, jobs: Sequence[str]) -> list[str]:
-        """What else the folder held. A suite of recipes is one job with several runs."""
+        """The folder's other jobs. A suite of recipes is one job with several runs."""
         own = set(jobs)
         return [name for name in self._earlier if own.isdisjoint({name, name.rpartition("/")[0]})]
 
@@ -57,7 +60,10 @@ class JobNames:
 
 
 def _readable(overrides: Sequence[str], seed: Any) -> str:
-    """As `combine=sum,mlp.hidden=64-64,seed=0`. The longest overrides give way first."""
+    """A name such as `combine=sum,mlp.hidden=64-64,seed=0`.
+
+    The longest overrides give way first.
+    """
     words = []
     for override in overrides:
         key, _, value = override.lstrip("+").partition("=")
@@ -71,5 +77,5 @@ def _readable(overrides: Sequence[str], seed: Any) -> str:
 
 
 def _safe(text: str) -> str:
-    """With nothing that a shell or a file system would take amiss."""
+    """The text with nothing that a shell or a file system would take amiss."""
     return "-".join(re.findall(r"[\w.+@-]+", text))

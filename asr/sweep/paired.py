@@ -28,7 +28,10 @@ class _Test(NamedTuple):
 
 
 def add_paired_tests(joint: Results, settings: Mapping[str, Results], out: Path) -> None:
-    """`settings` has the results of one run of each. The joint's primary is the baseline."""
+    """Add each setting's paired test to the joint results.
+
+    `settings` has the results of one run of each. The joint's primary is the baseline.
+    """
     baseline = str(joint.primary)
     base = settings[baseline]
     cells: dict[tuple[str, str], list[Row]] = defaultdict(list)
@@ -87,7 +90,7 @@ def _compare(
     fold_of: Mapping[str, int],
     out: Path,
 ) -> tuple[Contrast, Blocks] | None:
-    """None if they were not scored on the same items."""
+    """A paired test of two settings. None if they were not scored on the same items."""
     ours = [rescored(row, out) for row in rows]
     theirs = [rescored(row, out) for row in base_rows]
     first = theirs[0]

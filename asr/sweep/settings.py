@@ -38,7 +38,7 @@ class Setting:
         return self.runs[0]
 
     def value(self, key: str) -> Any:
-        """A group's value is the name of its option."""
+        """A key's value. A group's value is the name of its option."""
         for run in self.runs:
             if key in run.results.choices:
                 return run.results.choices[key]
@@ -63,7 +63,7 @@ def _slot(row: Row) -> tuple[Any, ...]:
 
 
 def settings_of(runs: Sequence[StoredRun]) -> list[Setting]:
-    """In the order of their first runs."""
+    """Group runs into settings, in the order of their first runs."""
     alike = defaultdict(list)
     for run in runs:
         own = frozenset(item for item in run.identity.items() if item[0] not in WITHIN_A_SETTING)
@@ -125,7 +125,7 @@ def telling_apart(
 
 
 def _label(settings: Sequence[Setting], untyped: Sequence[str]) -> None:
-    """Each gets the shortest kind of label that no other has."""
+    """Give each setting the shortest kind of label that no other has."""
     top = common_folder([setting.first.folder.parent for setting in settings])
 
     def as_it_was_typed(setting: Setting) -> str:

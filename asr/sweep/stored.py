@@ -103,7 +103,7 @@ def _runs_within(folder: Path, found: Found, scope: Scope, skipped: Container[Pa
 
 
 def _as_planned(sweep: Path, plan: Plan, found: Found, scope: Scope) -> list[Path]:
-    """In the plan's order. Any other runs come last."""
+    """A sweep's run folders, in the plan's order. Any other runs come last."""
     found.plans.append(plan)
     found.typed |= {(sweep / name).resolve(): typed for name, typed in plan.typed.items()}
     jobs = [sweep / name for name in plan.jobs]
@@ -132,7 +132,7 @@ def job_folders(sweep: Path) -> Iterator[Path]:
 
 
 def _subfolders(folder: Path) -> list[Path]:
-    """In the order of their numbers. A link that leads back up is not followed."""
+    """The subfolders, in the order of their numbers. A link that leads back up is not followed."""
     inner = [path for path in folder.glob("*/") if not _SET_ASIDE.fullmatch(path.name)]
     inner = [
         p for p in inner if not (p.is_symlink() and folder.resolve().is_relative_to(p.resolve()))

@@ -32,7 +32,7 @@ class Record:
     columns: dict[str, Any]
 
     def value(self, key: str) -> Any:
-        """Of a column, or of any key of the config."""
+        """The value of a column, or of any key of the config."""
         return self.columns[key] if key in self.columns else self.setting.value(key)
 
 

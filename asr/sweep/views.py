@@ -36,7 +36,7 @@ class View:
 
 
 def usual_view(settings: Sequence[Setting], records: Sequence[Record]) -> View | None:
-    """That of a sweep of one or two keys. Keys that vary together count as one."""
+    """The view of a sweep of one or two keys. Keys that vary together count as one."""
     if not settings or any(setting.first.is_recipe for setting in settings):
         return None
 
@@ -52,7 +52,7 @@ def usual_view(settings: Sequence[Setting], records: Sequence[Record]) -> View |
 
 
 def pivots_of(view: View, records: Sequence[Record]) -> list[Pivot]:
-    """One for each panel."""
+    """A pivot for each panel."""
     shown = _chosen(view, records)
     axes = [key for key in (view.x, view.by) if key]
     if view.x in COSTS:  # each system has a place of its own

@@ -39,12 +39,12 @@ class Report(NamedTuple):
 def write_joint(
     folders: Sequence[Path], out: Path, baseline: str | None = None, names: Sequence[str] = ()
 ) -> Results:
-    """`folders` are runs, or hold runs."""
+    """Write the joint report of several runs. `folders` are runs, or hold runs."""
     return write_report(Joint(find_runs(folders), out, baseline, names), out).results
 
 
 def write_report(joint: Joint, out: Path, view: views.View | None = None) -> Report:
-    """With no `view`, a sweep of one or two keys gets the usual one."""
+    """Write the joint report. With no `view`, a sweep of one or two keys gets the usual one."""
     if (out / "config.yaml").exists():
         raise AsrError(f"{out} is a run's own folder. Choose another one for the joint report.")
     is_search = any(plan.is_search for plan in joint.found.plans)

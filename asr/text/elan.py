@@ -77,7 +77,10 @@ class Eaf:
 
     @property
     def media(self) -> list[Path]:
-        """Where the linked recordings may be. Files travel, so that is also beside this one."""
+        """The paths at which the linked recordings may be.
+
+        Files travel, so that is also beside this one.
+        """
         return [path for link in self._links for path in self._paths_of(link)]
 
     @property
@@ -104,7 +107,10 @@ class Eaf:
             self._origin_s = parse_seconds(link.get("TIME_ORIGIN", "0"), f"{self._path}:1") / 1000
 
     def _link_to(self, recording: Path) -> Element | None:
-        """A recording may have been renamed, so else it is the first audio file."""
+        """The media link of a recording.
+
+        A recording may have been renamed, so else it is the first audio file.
+        """
 
         def rank(link: Element) -> tuple[bool, bool]:
             names = {nfc(path.name) for path in self._paths_of(link)}
@@ -211,7 +217,7 @@ class Eaf:
         return name
 
     def _sort_slots(self) -> None:
-        """A slot with no time stays after the one before it."""
+        """Sort the time slots. A slot with no time stays after the one before it."""
         values = (slot.get("TIME_VALUE") for slot in self._order)
         times = accumulate(values, lambda last, v: last if v is None else float(v), initial=0.0)
         time_of = dict(zip(self._order, list(times)[1:]))

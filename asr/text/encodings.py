@@ -82,7 +82,7 @@ def open_text(path: Path, encoding: str | None, errors: str) -> Iterator[io.Text
 
 
 def without_invisible(text: str) -> str:
-    """Without the marks that editors and joined files leave behind."""
+    """The text without the marks that editors and joined files leave behind."""
     for invisible in _INVISIBLE:
         if invisible in text:  # a much quicker search than that of `replace`
             text = text.replace(invisible, "")

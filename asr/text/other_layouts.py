@@ -42,7 +42,7 @@ _TIME_RANGE = re.compile(rf"{_CLOCK}\s*(-->|-|–)\s*{_CLOCK}")
 
 
 def layout_of_prose(lines: Sequence[str]) -> str | None:
-    """What these lines are, if their times or their markup would be taken for words."""
+    """The name of the lines' format, if their times or their markup would be taken for words."""
     for name, first_line in _MARKED_UP.items():
         if lines and first_line.fullmatch(lines[0]):
             return name
@@ -78,7 +78,10 @@ def refuse_other_layouts(path: Path, lines: Lines) -> None:
 
 
 def is_ctm(path: Path, lines: Lines) -> bool:
-    """Without the suffix, a time must have a point: Kaldi text may be a string of digits."""
+    """Whether the file is CTM.
+
+    Without the suffix, a time must have a point: Kaldi text may be a string of digits.
+    """
     if path.suffix.lower() == ".ctm":
         return True
     matches = (_CTM_LINE.fullmatch(line) for _, line in lines)

@@ -13,7 +13,7 @@ _LINES_THAT_TELL = 200
 def read_prose(
     path: Path, encoding: str | None, case: Case, keep_apostrophes: bool = False
 ) -> list[tuple[str, ...]]:
-    """Each line is a sentence. Its words lose their punctuation."""
+    """Read running text. Each line is a sentence. Its words lose their punctuation."""
     lines = [line for _, line in read_lines(path, encoding)]
     if layout := layout_of_prose(lines[:_LINES_THAT_TELL]):
         raise AsrError(f"{path}:1: this is {layout}. Give only the words, a sentence a line.")

@@ -23,7 +23,7 @@ def vtt(cues: Iterable[Segment]) -> str:
 
 
 def _lines(text: str) -> str:
-    """An empty line would end the cue, so the text's own breaks go."""
+    """Wrap a cue's text. An empty line would end the cue, so the text's own breaks go."""
     spaced = " ".join(text.split())
     return textwrap.fill(spaced, LINE_CHARS, break_long_words=False, break_on_hyphens=False)
 

@@ -84,7 +84,7 @@ def speech_tiers(
     option: str,
     with_blanks: bool = False,
 ) -> list[Tier]:
-    """Those that `patterns` name, or else those that can only be speech.
+    """The tiers that `patterns` name, or else those that can only be speech.
 
     `option` is how the user gives patterns. Only `with_blanks` does a tier with no text count.
     """

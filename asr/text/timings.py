@@ -16,7 +16,10 @@ def ctm_lines(
     confidences: Sequence[float] = (),
     channel: int | None = None,
 ) -> str:
-    """`channel` counts from 0, and CTM's from 1. sclite wants a file's ids in sorted order."""
+    """Segments as CTM.
+
+    `channel` counts from 0, and CTM's from 1. sclite wants a file's ids in sorted order.
+    """
     lead = f"{key} {(channel or 0) + 1}"
     extras = [f" {confidence:.3f}" for confidence in confidences] or [""] * len(segments)
     return "".join(

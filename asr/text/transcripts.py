@@ -135,7 +135,7 @@ def distinct_ids(names: Sequence[str]) -> dict[str, str]:
 
 
 def recording_names(names: Sequence[str]) -> dict[str, str]:
-    """As `distinct_ids`, but a stem keeps its spaces, since Praat and players pair files by it."""
+    """Distinct names for files. A stem keeps its spaces, since Praat and players pair by it."""
     ids = distinct_ids(names)
     stems = {name: Path(name).stem for name in ids}
     is_own = {

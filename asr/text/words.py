@@ -27,7 +27,7 @@ _QUOTATION = re.compile(r"(?<!\w)[‘'](?=\w)((?:[^‘']|(?<=\w)'(?=\w))*)'(?!\w
 
 
 def normalize_word(word: str, case: Case = "lower") -> str:
-    """In NFC, with one kind of apostrophe, and without characters that do not show."""
+    """The word in NFC, with one kind of apostrophe, and without characters that do not show."""
     if case == "turkish" and not is_tag(word):
         word = nfc(word).translate(_TURKISH_CAPITALS)
     if case != "keep":

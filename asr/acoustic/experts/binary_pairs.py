@@ -33,7 +33,10 @@ class PairNetworks(NamedTuple):
         return self._asdict()
 
     def __call__(self, frames: np.ndarray) -> np.ndarray:
-        """A class's score is the sum of its probabilities against each of the others."""
+        """Log posteriors [T, classes].
+
+        A class's score is the sum of its probabilities against each of the others.
+        """
         _, *layers = map(torch.tensor, self)
         first_wins = _log_odds(torch.tensor(frames, dtype=torch.float32), layers).sigmoid().numpy()
         scores = np.zeros((self.pairs.max() + 1, len(frames)), np.float32)
@@ -43,7 +46,7 @@ class PairNetworks(NamedTuple):
 
 
 def _log_odds(frames: torch.Tensor, layers: list[torch.Tensor]) -> torch.Tensor:
-    """For each pair's first class [pairs, N], from frames [N, D] or [pairs, N, D]."""
+    """The log odds of each pair's first class [pairs, N], from frames [N, D] or [pairs, N, D]."""
     hidden_weights, hidden_biases, output_weights, output_biases = layers
     hidden = torch.sigmoid(frames @ hidden_weights + hidden_biases)
     return (hidden @ output_weights + output_biases).squeeze(-1)

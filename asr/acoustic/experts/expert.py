@@ -93,11 +93,11 @@ class Expert(Standardising):
         return np.clip(frames[:, None] + self.offsets, 0, count - 1)
 
     def logits(self, windows: torch.Tensor) -> torch.Tensor:
-        """From standardised windows [N, context, columns]; gradients pass to them."""
+        """Logits from standardised windows [N, context, columns]; gradients pass to them."""
         return forward(windows.flatten(1).to(self.hardware.dtype), self._tensors).float()
 
     def _recognising_logits(self, windows: torch.Tensor) -> torch.Tensor:
-        """Where no gradient is needed, so that a subclass may compute them more cheaply."""
+        """Logits where no gradient is needed, which a subclass may compute more cheaply."""
         return self.logits(windows)
 
     def chunk_logits(self, frames: torch.Tensor) -> torch.Tensor:
@@ -105,7 +105,7 @@ class Expert(Standardising):
         return self.logits(windows.flatten(0, 1)).unflatten(0, windows.shape[:2])
 
     def _slid_along(self, frames: torch.Tensor) -> torch.Tensor:
-        """From chunks [batch, T, columns] to windows [batch, T, context, columns]."""
+        """Splice chunks [batch, T, columns] into windows [batch, T, context, columns]."""
         count = frames.shape[1]
         rows = torch.arange(count, device=frames.device)[:, None] + self._offsets
         return frames[:, rows.clamp(0, count - 1)]

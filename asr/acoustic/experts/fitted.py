@@ -78,9 +78,10 @@ def fit_expert(
     hardware: Hardware = CPU,
     seed: int = 0,
 ) -> FittedExpert:
-    """The estimator sees only the expert's `columns`, standardised.
+    """Fit an expert by the estimator's own method.
 
-    If it has a field named `seed`, this `seed` is added to that.
+    The estimator sees only the expert's `columns`, standardised. If it has a field named `seed`,
+    this `seed` is added to that.
     """
     estimator = _reseeded(estimator, seed)
     chosen = np.array(columns)

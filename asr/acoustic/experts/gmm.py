@@ -62,7 +62,10 @@ def _frames_by_state(examples: Examples, n_states: int) -> list[np.ndarray]:
 
 
 def _stacked(mixtures: list[Mixture]) -> Mixture:
-    """All in one array. A state that has fewer Gaussians is filled up with some of no weight."""
+    """Stack the states' mixtures in one array.
+
+    A state that has fewer Gaussians is filled up with some of no weight.
+    """
     size = max(len(mixture.weights) for mixture in mixtures)
     width = mixtures[0].means.shape[1]
     shape = len(mixtures), size, width
@@ -99,7 +102,7 @@ class StateMixtures:
         return ratios.sum(-2).log() + peak.squeeze(-2)
 
     def logits(self, frames: torch.Tensor) -> torch.Tensor:
-        """Bayes' rule, but for a term that is the same for every state."""
+        """Log posteriors by Bayes' rule, but for a term that is the same for every state."""
         return self.acoustic_scale * self.log_likelihoods(frames) + torch.tensor(self.log_priors)
 
     def __call__(self, frames: np.ndarray) -> np.ndarray:

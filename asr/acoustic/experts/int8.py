@@ -95,7 +95,7 @@ def has_int8() -> bool:
 
 
 def in_int8(experts: dict[str, AnyExpert]) -> dict[str, AnyExpert]:
-    """Other experts than MLPs stay as they are."""
+    """Quantise the MLP experts to 8 bits. Other experts than MLPs stay as they are."""
     if not any(isinstance(expert, Expert) for expert in experts.values()):
         raise AsrError("precision=int8 is for MLPs, and this model has none. Use precision=auto.")
     if any(expert.hardware.is_gpu for expert in experts.values()):

@@ -19,7 +19,7 @@ class Mixture(NamedTuple):
     variances: np.ndarray
 
     def coefficients(self) -> np.ndarray:
-        """Each log(weight · density) is linear in `moments(x)`. These are its coefficients."""
+        """The coefficients of each log(weight · density), which is linear in `moments(x)`."""
         with np.errstate(divide="ignore"):
             log_weights = np.log(self.weights)
         normaliser = np.log(2 * np.pi * self.variances) + self.means**2 / self.variances
@@ -29,13 +29,13 @@ class Mixture(NamedTuple):
 
 
 def moments(frames: np.ndarray) -> np.ndarray:
-    """From frames x [T, D] to [1, x, x²], whose sums are all that a Gaussian needs."""
+    """The sufficient statistics [1, x, x²] of each of the frames x [T, D]."""
     x = frames.astype(np.float64)
     return np.hstack([np.ones((len(x), 1)), x, x**2])
 
 
 def expectation(mixture: Mixture, observed: np.ndarray) -> tuple[np.ndarray, float]:
-    """Each Gaussian's share of each frame [gaussians, T], and the frames' log likelihood."""
+    """The E step: the responsibilities [gaussians, T], and the frames' log likelihood."""
     log_joint = mixture.coefficients() @ observed.T
     peak = log_joint.max(axis=0)
     joint = np.exp(log_joint - peak)
@@ -46,7 +46,7 @@ def expectation(mixture: Mixture, observed: np.ndarray) -> tuple[np.ndarray, flo
 def maximisation(
     responsibilities: np.ndarray, observed: np.ndarray, variance_floor: float
 ) -> Mixture:
-    """The likeliest mixture for these shares, of those with no variance under the floor."""
+    """The M step: the likeliest mixture that has no variance under the floor."""
     totals = responsibilities @ observed
     counts = totals[:, :1]
     means, squares = np.split(totals[:, 1:] / np.maximum(counts, _LEAST_COUNT), 2, axis=1)
@@ -68,7 +68,10 @@ def split(mixture: Mixture, count: int) -> Mixture:
 
 
 def fit_mixture(frames: np.ndarray, size: int, iterations: int, variance_floor: float) -> Mixture:
-    """Start with one Gaussian. Double them up to `size`, with `iterations` of EM each time."""
+    """Train a mixture by splitting and EM.
+
+    Start with one Gaussian. Double them up to `size`, with `iterations` of EM each time.
+    """
     observed = moments(frames)
     mixture = maximisation(np.ones((1, len(frames))), observed, variance_floor)
     while (count := len(mixture.weights)) < size:

@@ -20,7 +20,10 @@ _generator_lock = threading.Lock()
 
 @contextmanager
 def seeded_torch(seed: int, device: str = "cpu") -> Iterator[None]:
-    """Modules draw on torch's one global generator, so threads take turns with it."""
+    """Seed torch within a block.
+
+    Modules draw on torch's one global generator, so threads take turns with it.
+    """
     gpus = [] if device == "cpu" else [torch.device(device)]
     with _generator_lock, torch.random.fork_rng(gpus):
         torch.default_generator.manual_seed(seed)
@@ -128,7 +131,7 @@ class NetworkExpert(Standardising):
         return module
 
     def logits(self, frames: torch.Tensor) -> torch.Tensor:
-        """From standardised frames [batch, T, columns]; gradients pass to them."""
+        """Logits from standardised frames [batch, T, columns]; gradients pass to them."""
         with self.hardware.autocast():
             return self.module(frames).float()
 

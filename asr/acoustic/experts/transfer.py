@@ -12,9 +12,10 @@ from asr.acoustic.protocols import Arrays
 def with_other_outputs(
     expert: Expert | NetworkExpert, shares: np.ndarray, seed: int
 ) -> Expert | NetworkExpert:
-    """New output k starts as the mix `shares[k]` of the old ones, or from nothing if that is 0.
+    """The expert with a new output layer.
 
-    The hidden layers stay, with the means and scales that they were trained on.
+    New output k starts as the mix `shares[k]` of the old ones, or from nothing if that is 0. The
+    hidden layers stay, with the means and scales that they were trained on.
     """
 
     def mixed(rows: np.ndarray) -> np.ndarray:

@@ -104,7 +104,10 @@ class ChunkLearner:
         self._noise_per_update = 0
 
     def _replica(self) -> nn.Module:
-        """It shares the weights, but not the buffers, such as a batch norm's running means."""
+        """A copy of the module for one shard.
+
+        It shares the weights, but not the buffers, such as a batch norm's running means.
+        """
         return copy.deepcopy(self._module, {id(p): p for p in self._module.parameters()})
 
     def _draws_random_numbers(self) -> bool:

@@ -95,7 +95,7 @@ def _resampled(
 
 
 def entry_frames(labels: np.ndarray, loop_output_of: np.ndarray) -> np.ndarray:
-    """The frames at which the path moves on, and the first."""
+    """The frames at which the path enters a unit, and the first."""
     return np.flatnonzero(np.r_[True, labels[1:] != loop_output_of[labels[:-1]]])
 
 

@@ -95,7 +95,7 @@ class Mmi:
         return Numerator(entry_outputs, self.loop_output_of[entry_outputs], starts, log_weight)
 
     def occupancies(self, logits: np.ndarray, labels: np.ndarray) -> tuple[Occupancy, Occupancy]:
-        """Of the numerator and of the denominator, for one chunk's logits [T, outputs]."""
+        """Numerator and denominator occupancies, for one chunk's logits [T, outputs]."""
         scores = logits - self.log_priors
         scores -= scores.max(axis=1, keepdims=True)
         likelihoods = np.exp(np.maximum(scores, LEAST_LOG_LIKELIHOOD))
@@ -118,7 +118,10 @@ def _numerator_forward_backward(
     starts: np.ndarray,
     tolerance: int,
 ) -> tuple[np.ndarray, float]:
-    """Alpha has two parts, for a unit's entry and for its self-loop. Each frame's sums to 1."""
+    """Forward-backward on a numerator graph.
+
+    Alpha has two parts, for a unit's entry and for its self-loop. Each frame's sums to 1.
+    """
     n_frames = len(likelihoods)
     n_units = len(starts)
     alpha_entry = np.zeros((n_frames, n_units))
@@ -169,7 +172,10 @@ def _log_probability(sequence: np.ndarray, bigram: Bigram) -> float:
 def _denominator_forward_backward(
     likelihoods: np.ndarray, entry_outputs: np.ndarray, loop_outputs: np.ndarray, bigram: Bigram
 ) -> tuple[np.ndarray, float]:
-    """A chunk may begin and end within any unit. `alpha[t]` is from just before frame t."""
+    """Forward-backward on the denominator graph.
+
+    A chunk may begin and end within any unit. `alpha[t]` is from just before frame t.
+    """
     first, successors, probabilities, floor = bigram
     n_frames = len(likelihoods)
     n_units = len(entry_outputs)

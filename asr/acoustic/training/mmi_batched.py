@@ -57,13 +57,13 @@ class BatchedMmi:
     def occupancies(
         self, logits: torch.Tensor, numerators: Numerators
     ) -> tuple[Occupancies, Occupancies]:
-        """Of the numerators and of the denominator, for logits [chunks, T, outputs]."""
+        """The numerators' and the denominator's occupancies, for logits [chunks, T, outputs]."""
         scores = logits - self._log_priors
         likelihoods = (scores - scores.amax(2, keepdim=True)).clamp(min=LEAST_LOG_LIKELIHOOD).exp()
         return self._numerator(likelihoods, numerators), self._denominator(likelihoods)
 
     def _numerator(self, likelihoods: torch.Tensor, numerators: Numerators) -> Occupancies:
-        """In double precision, since the labelled path may be very unlikely early in training."""
+        """Forward-backward on the numerators, in fp64, as they start out very unlikely."""
         _, n_frames, n_outputs = likelihoods.shape
         entry_outputs, loop_outputs, starts = torch.from_numpy(numerators.packed).to(
             likelihoods.device
@@ -130,6 +130,6 @@ class BatchedMmi:
 
 
 def _by_output(by_unit: torch.Tensor, outputs: torch.Tensor, n_outputs: int) -> torch.Tensor:
-    """From [chunks, T, units] to [chunks, T, outputs], given each unit's output."""
+    """Sum [chunks, T, units] into [chunks, T, outputs], given each unit's output."""
     is_output = outputs[..., None] == torch.arange(n_outputs, device=outputs.device)
     return by_unit.float() @ is_output.float()

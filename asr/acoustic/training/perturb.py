@@ -106,7 +106,7 @@ def perturb_windows(
 def perturb_chunks(
     chunks: np.ndarray, layout: Layout, settings: TrainSettings, rng: np.random.Generator
 ) -> None:
-    """As for windows, but a chunk is longer and gets several masks (Park et al., 2019)."""
+    """Augment chunks as windows are, but with several masks each (Park et al., 2019)."""
     _perturb_spectra(chunks, layout, settings, rng)
     for _ in range(_COLUMN_MASKS):
         mask_windows(chunks, layout.width, settings.mask_columns, 0, rng)

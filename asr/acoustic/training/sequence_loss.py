@@ -22,7 +22,10 @@ class SequenceLoss:
         self._smoothing = settings.label_smoothing
 
     def numerators(self, labels: np.ndarray) -> Numerators | None:
-        """What a GPU needs of labels [chunks, T]. It can be made while the GPU is busy."""
+        """The numerator graphs of labels [chunks, T], for a GPU.
+
+        It can be made while the GPU is busy.
+        """
         return Numerators.of(list(map(self._mmi.numerator, labels))) if self._batched else None
 
     def __call__(

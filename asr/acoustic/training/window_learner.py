@@ -81,7 +81,10 @@ class WindowLearner:
         self._used_state = self._drawing_state()  # as if nothing had been drawn ahead
 
     def _dropout_pools(self) -> list[torch.Tensor]:
-        """Drawing masks anew costs as much as a layer, so batches take slices of a pool."""
+        """A pool of dropout masks for each hidden layer.
+
+        Drawing masks anew costs as much as a layer, so batches take slices of a pool.
+        """
         hardware = self._expert.hardware
         dropout = self._settings.dropout
         pools = []

@@ -74,7 +74,10 @@ def already_there(path: Path) -> AsrError:
 
 
 def fetch(source: Source, target: Path, url: str | None = None) -> None:
-    """`target` appears only once its content has been verified. An interrupted fetch resumes."""
+    """Download a corpus.
+
+    `target` appears only once its content has been verified. An interrupted fetch resumes.
+    """
     url = url or source.url
     scratch = target.with_name(f".{target.name}.partial")
     with lock_for(target):

@@ -113,7 +113,7 @@ class Folder:
 
 
 def _find_manifests(root: Path, tables: Sequence[Path]) -> _Manifests:
-    """Those named after splits, in `root` or one folder down; or else the only one in `root`."""
+    """The manifests named after splits, in `root` or one folder down; or else its only one."""
     near = [path for path in tables if root in (path.parent, path.parent.parent)]
     exact: _Manifests = {}
     loose: _Manifests = {}

@@ -118,7 +118,10 @@ class Kaldi:
 
 
 def _find(name: str, folder: Path) -> str:
-    """Kaldi reads paths from where it runs, which is usually two folders up."""
+    """Resolve a path of wav.scp.
+
+    Kaldi reads paths from where it runs, which is usually two folders up.
+    """
     starts = Path(), folder, folder.parent, folder.parent.parent
     above = folder.absolute().parents[:2]  # a relative folder may have too few parents of its own
     return str(existing(*(start / name for start in (*starts, *above))))

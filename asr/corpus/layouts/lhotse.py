@@ -39,7 +39,10 @@ def without_doubles(paths: list[Path]) -> list[Path]:
 
 
 def listed_by_lhotse(path: Path, root: Path | None, reading: Reading) -> list[Listed]:
-    """Each supervision is an utterance, however many cuts it lies in."""
+    """The utterances of a Lhotse manifest.
+
+    Each supervision is an utterance, however many cuts it lies in.
+    """
     kind = lhotse_kind(path)
     if kind == "recordings":
         path = _companion(path, "supervisions")

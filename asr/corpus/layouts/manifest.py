@@ -42,7 +42,10 @@ _AUDIO_KEY = re.compile(rf'"({"|".join(COLUMNS["audio"])})"\s*:', re.IGNORECASE)
 
 
 def is_manifest(path: Path) -> bool:
-    """Folders hold JSON files of many kinds, so one counts only if it names audio."""
+    """Whether the file is a manifest.
+
+    Folders hold JSON files of many kinds, so one counts only if it names audio.
+    """
     suffix = unpacked(path).suffix.lower()
     return lists_speech(path) if suffix == ".json" else suffix in MANIFEST_SUFFIXES
 
@@ -136,7 +139,10 @@ def _has_audio_and_text(headings: Sequence[str]) -> bool:
 
 
 def _number(text: str, delimiter: str | None) -> str:
-    """With a decimal point. Only among semicolons is 1,200 surely not a thousand and more."""
+    """A number's text with a decimal point.
+
+    Only among semicolons is 1,200 surely not a thousand and more.
+    """
     text = text.strip()
     is_clear = delimiter == ";" or not _THOUSANDS.fullmatch(text)
     return text.replace(",", ".") if is_clear and _DECIMAL_COMMA.fullmatch(text) else text

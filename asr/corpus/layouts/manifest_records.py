@@ -74,7 +74,7 @@ def json_objects(path: Path, reading: Reading) -> Iterator[tuple[str, dict[str, 
 
 
 def _parsed(text: str) -> Any:
-    """None if it is not JSON."""
+    """The parsed JSON, or None if the text is not JSON."""
     try:
         value = json.loads(text)
         json.dumps(value, ensure_ascii=False).encode()  # JSON can spell half a surrogate pair
@@ -94,7 +94,7 @@ def _json_cells(record: dict[str, Any]) -> Iterator[tuple[str, str]]:
 
 
 def find_header(lines: list[str], fits: Callable[[list[str]], bool]) -> Header | None:
-    """A title may stand above it."""
+    """Find a table's header line. A title may stand above it."""
     for number, line in enumerate(lines[:_HEADER_LINES], 1):
         for delimiter in "\t,;|":
             headings = next(csv.reader([line[:10_000]], delimiter=delimiter, skipinitialspace=True))
@@ -131,7 +131,10 @@ def table_records(
 
 
 def _has_bare_quotes(body: list[str], n_columns: int) -> bool:
-    """Most TSV files leave quotes as they are, but a spreadsheet's TSV doubles and wraps them."""
+    """Whether a TSV file's quotes are plain characters.
+
+    Most TSV files leave quotes as they are, but a spreadsheet's TSV doubles and wraps them.
+    """
     plain = [line.rstrip("\n").split("\t") for line in body if line.strip()]
     opened = (cell for row in plain for cell in row if cell.startswith('"'))
     if all(re.fullmatch(r'"([^"]|"")*"', cell) for cell in opened):

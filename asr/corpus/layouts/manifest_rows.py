@@ -24,7 +24,10 @@ _ROUNDING_S = 0.05  # how far a listed duration may be from the true one
 def listed_in(
     manifests: Mapping[Path, str | None], root: Path | None, reading: Reading
 ) -> list[Listed]:
-    """`manifests` gives each one's split. Paths start from `root`, or from their manifest."""
+    """The utterances that the manifests list.
+
+    `manifests` gives each one's split. Paths start from `root`, or from their manifest.
+    """
     listed = []
     for manifest, split in manifests.items():
         if lhotse_kind(manifest):
@@ -92,7 +95,7 @@ def _lasts_at_most(audio: AudioSource, duration_s: float) -> bool:
 
 
 def _with_ids(listed: list[Listed], root: Path) -> list[Listed]:
-    """A row with no id is named after its file and its start."""
+    """Give each row an id. A row with no id is named after its file and its start."""
     unnamed = [Path(each.audio.location) for each in listed if not each.id]
     stems = iter(file_ids(unnamed, root))
     named = []
@@ -103,7 +106,10 @@ def _with_ids(listed: list[Listed], root: Path) -> list[Listed]:
 
 
 def _split_by_folder(listed: list[Listed], reading: Reading) -> list[Listed]:
-    """One manifest may list recordings in train/ and in test/, and have no column to say so."""
+    """Take the splits from the recordings' folders.
+
+    One manifest may list recordings in train/ and in test/, and have no column to say so.
+    """
     paths = (Path(each.audio.location).absolute() for each in listed)
     folders = [Path(os.path.normpath(path)).parent for path in paths]
     n_shared = len(common_folder(folders).parts)

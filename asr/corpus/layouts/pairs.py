@@ -141,7 +141,10 @@ class Pairs:
         return [listed[0]._replace(id=whole.id)] if len(listed) == 1 else listed
 
     def _report_lone_transcripts(self) -> None:
-        """In the root, or in a folder with no audio, a text file may well be something else."""
+        """Report transcripts that have no audio.
+
+        In the root, or in a folder with no audio, a text file may well be something else.
+        """
         folders = {path.parent for path in self.recordings} - {self._root}
         audio_stems = set(map(_stem, self.recordings))
         for stem, paths in self._namesakes.items():

@@ -73,9 +73,10 @@ class SplitLists:
 
 
 def with_unlisted_splits(listed: Splits, usual: Splits, speakers: Mapping[str, str]) -> Splits:
-    """A split with no list keeps its `usual` utterances, but for the speakers of any list.
+    """Each utterance's split.
 
-    Otherwise a test speaker's other utterances would be trained on.
+    A split with no list keeps its `usual` utterances, but for the speakers of any list. Otherwise a
+    test speaker's other utterances would be trained on.
     """
     listed_splits = set(listed.values())
     listed_speakers = {speakers[key] for key in listed}

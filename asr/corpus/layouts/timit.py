@@ -202,7 +202,10 @@ def _names_in(line: str) -> list[str]:
 
 
 def _is_named_telephone(root: Path, audio: Path) -> bool:
-    """A folder above the root counts only by its whole name, as it may be a project's."""
+    """Whether the path names a telephone corpus.
+
+    A folder above the root counts only by its whole name, as it may be a project's.
+    """
     own = root.absolute().name, root.resolve().name, *audio.relative_to(root).parts
     above = root.absolute().parts
     return any(map(_TELEPHONE_NAME.search, own)) or any(map(_TELEPHONE_NAME.fullmatch, above))

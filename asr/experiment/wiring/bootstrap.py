@@ -81,7 +81,7 @@ class BootstrapAlignment:
 
     @lazy
     def lexicon(self) -> Lexicon:
-        """Of every word that is spoken in the corpus."""
+        """The pronunciations of every word that is spoken in the corpus."""
         return self._words.spoken_in(self._data.utterances).entries
 
     @lazy
@@ -130,7 +130,10 @@ class BootstrapAlignment:
         }
 
     def _untimed(self, utterance: Utterance) -> list[Segment]:
-        """An utterance that cannot be aligned still counts, with its first pronunciations."""
+        """Phones without times.
+
+        An utterance that cannot be aligned still counts, with its first pronunciations.
+        """
         phones: list[str] = []
         for word in utterance.words:
             phones += self.lexicon[word][0].phones if word in self.lexicon else ["<unk>"]
@@ -138,7 +141,10 @@ class BootstrapAlignment:
 
 
 class BootstrapFromModel(BootstrapAlignment):
-    """The bootstrap alignment by a saved model, in its phones. `features` gives a split's for it."""
+    """The bootstrap alignment by a saved model, in its phones.
+
+    `features` gives a split's for it.
+    """
 
     def __init__(
         self,

@@ -31,7 +31,7 @@ _SHORT_PHONE_MS = 50
 
 
 class ExpertPlan(NamedTuple):
-    """What one expert reads, and how it is trained.
+    """The input columns, network and training settings of one expert.
 
     `n_bands` is set where it reads one filter bank among several features.
     """
@@ -158,7 +158,7 @@ class Experts:
         return None
 
     def _bands_of_stream(self, name: str) -> int | None:
-        """Of one of several features, if its columns are frequency bands and their deltas."""
+        """The bands in one of several features, if its columns are bands and their deltas."""
         several = self._config.features
         for stream in several.streams if isinstance(several, SeveralFeatures) else ():
             if stream.name == name and isinstance(stream.features, HasBands):
@@ -170,7 +170,7 @@ class Experts:
     def _suited(
         self, settings: TrainSettings, network: Any, key: str, n_bands: int | None = None
     ) -> TrainSettings:
-        """Without the perturbations that do not suit the features."""
+        """The settings without the perturbations that do not suit the features."""
         if isinstance(network, Estimator):
             return TrainSettings()  # it reads none, so a change to one must not fit it again
         reasons = {}

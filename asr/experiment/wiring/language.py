@@ -86,7 +86,7 @@ class Language:
         return list(dict.fromkeys([*self._words.kept, *self.vocabulary]))
 
     def _is_start_lm_better(self) -> bool:
-        """Than an n-gram of the training text, by their perplexities on dev."""
+        """Whether the start model's n-gram beats one of the training text in dev perplexity."""
         steps = self._extending(), self._estimating(Texts.numbered(self._text))
         kept, estimated = (
             perplexity(step.compile(), step.vocabulary.words, self._words.dev_sentences)
@@ -103,7 +103,10 @@ class Language:
         return EstimateLm(words, text, self.order, self._settings.chosen_smoothing)
 
     def _settle_ties(self) -> None:
-        """Of two homophones with one score the first always wins, so put the commoner first."""
+        """Order the homophones.
+
+        Of two homophones with one score the first always wins, so put the commoner first.
+        """
         scores = self._scores_without_context()
         counts = Counter(word for sentence in self._words.sentences for word in sentence)
         ranked = {word: scores[word] for word in self._commonest_first(scores, counts)}
@@ -112,13 +115,19 @@ class Language:
             self.vocabulary = self._commonest_first(self.vocabulary, counts)
 
     def _commonest_first(self, words: Iterable[str], counts: Counter[str]) -> list[str]:
-        """Between words that are as common, a start model's order stands."""
+        """Sort words by falling count.
+
+        Between words that are as common, a start model's order stands.
+        """
         places = {word: place for place, word in enumerate(self._words.kept)}
         ordered = commonest_first(words, counts)
         return sorted(ordered, key=lambda word: (-counts[word], places.get(word, len(places))))
 
     def _scores_without_context(self) -> dict[str, float]:
-        """A file counts only if most of it is unigrams, as a flat loop's file is."""
+        """The LM scores of the words that have no context.
+
+        A file counts only if most of it is unigrams, as a flat loop's file is.
+        """
         if not self._file:
             return dict.fromkeys(self.vocabulary, 0.0)
         path, encoding = self._file.path, self._file.encoding
@@ -154,7 +163,7 @@ class Language:
 
     @property
     def n_pieces(self) -> int:
-        """A small text gives fewer than were asked for."""
+        """The number of word pieces. A small text gives fewer than were asked for."""
         return self._segmenter.n_pieces if self._segmenter else 0
 
     @property
@@ -163,7 +172,7 @@ class Language:
 
     @property
     def order(self) -> int:
-        """That of an n-gram which is estimated."""
+        """The order of an n-gram that is estimated."""
         return self._settings.order or (_ORDER_OF_PIECES if self._segmenter else _ORDER_OF_WORDS)
 
     @lazy
@@ -244,7 +253,7 @@ class Language:
 
     @lazy
     def dictionary(self) -> Dictionary:
-        """With the training words and a start model's too, so that a saved model can align them."""
+        """The vocabulary's pronunciations, and for aligning those of training and start words."""
         start = self._words.start
         words = {*self.vocabulary, *self._words.training_words, *(start.entries if start else ())}
         known = self._words.pronounce(words)
@@ -252,7 +261,7 @@ class Language:
 
     @property
     def g2p_lexicon(self) -> Lexicon:
-        """Those of the training text first, since they matter most."""
+        """The G2P pronunciations, with the training text's first, since they matter most."""
         return self._words.g2p_lexicon | self._g2p_for_lm
 
     @lazy

@@ -18,7 +18,7 @@ class Replicate:
         self.first = self.systems[0]
 
     def refs_and_hyps(self, outputs: Sequence[str], condition: Condition) -> dict[str, RefsAndHyps]:
-        """Pooled over the folds."""
+        """Each output's references and hypotheses, pooled over the folds."""
         by_fold = [system.refs_and_hyps(outputs, condition) for system in self.systems]
         return {name: RefsAndHyps.pooled([fold[name] for fold in by_fold]) for name in outputs}
 

@@ -98,7 +98,7 @@ class Start:
 
 
 def _settings_of(topology: Topology) -> HmmSettings:
-    """Those that give the topology's kind of states, and its transitions."""
+    """The settings that give the topology's kind of states, and its transitions."""
     if topology.n_outputs == len(topology.phones):
         return HmmSettings("phone", min_frames=topology.states_per_phone)
     return HmmSettings(

@@ -115,7 +115,7 @@ class System:
         return list(self.outputs)[-1]
 
     def output(self, name: str | None) -> str:
-        """`name` if there is such a recogniser; with None, the primary."""
+        """A recogniser's name, checked; for None, the primary's."""
         if name is not None and name not in self.outputs:
             raise AsrError(
                 f"these streams give no system {name}. They give: {', '.join(self.outputs)}"
@@ -231,7 +231,10 @@ class System:
         return self._tunings[name]
 
     def model(self, name: str) -> Model:
-        """A run adapts its primary system. A recipe compares its systems, so it adapts them all."""
+        """The parts of one recogniser.
+
+        A run adapts its primary system. A recipe compares its systems, so it adapts them all.
+        """
         is_primary = name.removesuffix(UNRESCORED) == self.primary
         adapts = is_primary or (self.config.recipe and not name.endswith(UNADAPTED))
         model = Model(self.tuning(name), self.training.front_end, adaptation=None)
@@ -240,7 +243,10 @@ class System:
         return replace(model, adaptation=self.config.adapt) if adapts else model
 
     def rescoring(self, name: str) -> TuneRescoring | None:
-        """A run rescores its primary system, and a recipe all that it compares."""
+        """The step that tunes a recogniser's second pass, if it has one.
+
+        A run rescores its primary system, and a recipe all that it compares.
+        """
         is_compared = self.config.recipe and not name.endswith((UNADAPTED, UNRESCORED))
         if self.rescorer is None or not (name == self.primary or is_compared):
             return None
@@ -368,7 +374,7 @@ class System:
 
 
 def _name_of(key: str, rule: Combination) -> str:
-    """An oracle's name says that it is one."""
+    """A rule's system name. An oracle's name says that it is one."""
     name = key.replace("_", "-")
     if not rule.is_oracle:
         return f"fc-{name}"

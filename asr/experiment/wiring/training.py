@@ -65,7 +65,7 @@ class Training:
 
     @lazy
     def front_end(self) -> FrontEnd:
-        """With each stage fitted on what the stages before it give in training."""
+        """The front end, with each stage fitted on what the stages before it give in training."""
         while (step := self.next_fitting()) is not None:
             self._cache.build([step])
         return self._partly_fitted
@@ -113,7 +113,7 @@ class Training:
 
     @lazy
     def _sample(self) -> Frames:
-        """Only running the front end can tell what its columns are."""
+        """Some utterance's features. Only running the front end can tell what its columns are."""
         front_end = self.front_end.for_training()
         encoded = self.encoding("train", front_end, self.condition)
         for utterance in self.data.corpus.train:
@@ -161,7 +161,7 @@ class Training:
 
     @lazy
     def _previous(self) -> "Training":
-        """One realignment earlier."""
+        """The training that is one realignment earlier."""
         align = replace(self.config.align, refine=self.config.align.refine - 1)
         train = replace(self.config.train, epochs=align.refine_epochs or self.config.train.epochs)
         return Training(self.workspace, replace(self.config, align=align, train=train))

@@ -85,7 +85,10 @@ class Noise:
         return "simulated noise" if "simulated" in self.name else "generated noise"
 
     def draw(self, count: int, rate: int, rng: np.random.Generator, training: bool) -> np.ndarray:
-        """`count` samples. A recording's first half is for training and its second for tests."""
+        """Draw `count` samples.
+
+        A recording's first half is for training and its second for tests.
+        """
         if self.path is None:
             return _generate(self.name, count, rate, rng)
         half = np.array_split(_recording(self.path, self.digest, rate), 2)[0 if training else 1]
@@ -100,7 +103,10 @@ class Noise:
 def add_noise(
     audio: Audio, noise: Noise, snr_db: float, rng: np.random.Generator, training: bool = False
 ) -> Audio:
-    """The SNR is P.56 active speech power over the noise's unweighted, whole-band power."""
+    """Add noise at `snr_db`.
+
+    The SNR is P.56 active speech power over the noise's unweighted, whole-band power.
+    """
     speech_power = active_speech_power(audio)
     if speech_power == 0:
         return audio

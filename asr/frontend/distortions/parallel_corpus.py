@@ -107,7 +107,7 @@ def rescan_parallel_corpora() -> None:
 
 @cache
 def _recordings(folder: Path) -> dict[_Place, Path]:
-    """Of one recording in several formats, the first in the order of `AUDIO_SUFFIXES`."""
+    """The folder's audio files. Among formats of one recording, `AUDIO_SUFFIXES` decides."""
     paths = [p for p in files_below(folder) if p.suffix.lower() in AUDIO_SUFFIXES and p.is_file()]
     recordings: dict[_Place, Path] = {}
     for path in sorted(paths, key=lambda path: AUDIO_SUFFIXES.index(path.suffix.lower())):
@@ -117,7 +117,7 @@ def _recordings(folder: Path) -> dict[_Place, Path]:
 
 @cache
 def _places_by_name(folder: Path) -> dict[str, list[_Place]]:
-    """By a file's name, and also as `speaker_name`, which is the form of TIMIT's ids."""
+    """The recordings by file name, and also by `speaker_name`, which is the form of TIMIT's ids."""
     places = defaultdict(list)
     for place in _recordings(folder):
         for name in {place[-1], "_".join(place[-2:])}:

@@ -75,7 +75,7 @@ def model_files(kind: ModelKind, model: str, revision: str | None) -> list[Path]
 
 
 def model_folder(kind: ModelKind, model: str, revision: str | None) -> Path:
-    """The folder of a model from the Hub has the name of its commit."""
+    """The folder of a model's files. For a model from the Hub, it has the name of the commit."""
     folder = Path(model).expanduser()
     if folder.is_dir():
         return folder
@@ -164,7 +164,10 @@ def _from_the_hub(kind: ModelKind, name: str, revision: str | None) -> Path:
 
 
 def _download_any(model: str, revision: str | None, names: Sequence[str]) -> None:
-    """Those that it has. To the Hub's client, a mirror's plain 404 is a failure to connect."""
+    """Download those of the files that it has.
+
+    To the Hub's client, a mirror's plain 404 is a failure to connect.
+    """
     from huggingface_hub import errors
 
     for name in names:

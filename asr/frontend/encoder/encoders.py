@@ -87,7 +87,10 @@ Encoder = Whisper | Wav2Vec
 
 
 def load_encoder(folder: Path, deepest: int, device: str, precision: str, stamp: str) -> Encoder:
-    """Threads share one copy. `stamp` tells apart the weights that a folder has held."""
+    """Load an encoder.
+
+    Threads share one copy. `stamp` tells apart the weights that a folder has held.
+    """
     with loading:
         return _loaded(folder, deepest, device, precision, stamp)
 

@@ -17,7 +17,7 @@ loading = threading.Lock()
 
 @contextmanager
 def explaining_failure(folder: Path, what: str) -> Iterator[ModuleType]:
-    """Gives transformers, and turns its errors into ours. `what` names the kind of model."""
+    """Yield transformers, and turn its errors into ours. `what` names the kind of model."""
     transformers = import_transformers()
     transformers.logging.set_verbosity_error()  # it lists the unused weights of a decoder or head
     transformers.logging.disable_progress_bar()

@@ -39,7 +39,7 @@ class Encoded(NamedTuple):
 
 
 class Runtime(NamedTuple):
-    """Where an encoder computes, and the encodings that it need not compute, by `audio_key`."""
+    """An encoder's device and precision, and the encodings that are stored, by `audio_key`."""
 
     device: str = "cpu"
     precision: str = "fp32"
@@ -75,7 +75,7 @@ class Pretrained:
         return encoder_files(self.model, self.revision)
 
     def pinned(self) -> Self:
-        """As it is found from any working directory, and after the Hub's model has changed."""
+        """A copy that names the same files from any folder, even if the Hub's model changes."""
         model, revision = pinned_place(ENCODER, self.model, self.revision)
         return replace(self, model=model, revision=revision)
 
@@ -145,7 +145,7 @@ class Pretrained:
 
 
 def _log_energy(audio: Audio, times_s: np.ndarray, hop_s: float) -> np.ndarray:
-    """Of the samples within a hop of each time. It is 0 where they are all zero."""
+    """The log energy of the samples within a hop of each time. It is 0 where they are all zero."""
     totals = np.r_[0, np.cumsum(np.square(audio.samples * FULL_SCALE, dtype=np.float64))]
     starts, ends = (
         np.round((times_s + side * hop_s) * audio.rate).astype(int).clip(0, len(audio.samples))

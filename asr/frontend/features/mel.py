@@ -49,7 +49,7 @@ def lifter_weights(count: int, lifter: int) -> np.ndarray:
 
 @cache
 def cosine_transform(bands: int, order: int, lifter: int) -> np.ndarray:
-    """From log band energies to liftered C0..C`order`: [bands, order + 1]."""
+    """The DCT from log band energies to liftered C0..C`order`: [bands, order + 1]."""
     angles = np.outer(np.arange(bands) + 0.5, np.arange(order + 1)) * np.pi / bands
     weights = np.sqrt(2 / bands) * np.cos(angles) * lifter_weights(order + 1, lifter)
     return weights.astype(np.float32)

@@ -60,9 +60,10 @@ def modulation_filter(lags_s: np.ndarray, low_hz: float, high_hz: float) -> np.n
 
 @njit(cache=True, nogil=True)
 def feedback_agc(x: np.ndarray, decay: float) -> np.ndarray:
-    """y[t] = x[t] / g[t], where g[t] = decay g[t-1] + (1 - decay) |y[t]|, for each column.
+    """Feedback automatic gain control.
 
-    A steady input comes out as its square root, and an onset passes at first uncompressed.
+    y[t] = x[t] / g[t], where g[t] = decay g[t-1] + (1 - decay) |y[t]|, for each column. A steady
+    input comes out as its square root, and an onset passes at first uncompressed.
     """
     y = np.zeros_like(x)
     gains = np.sqrt(np.abs(x[0]))

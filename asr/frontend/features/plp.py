@@ -55,7 +55,7 @@ class Plp(ShortTimeFeatures):
     lifter: Natural = 22
 
     def _centres(self, rate: int) -> np.ndarray:
-        """In the scale's own unit, with one more at each end."""
+        """The band centres in the scale's own unit, with one more at each end."""
         if self.scale == "mel":
             return mel_edges(self.bands or 23, self.low_hz, self.high_hz, rate)
         low, high = to_bark(np.array(band_limits(self.low_hz, self.high_hz, rate)))

@@ -42,7 +42,7 @@ class WaveletCepstra:
         return Frames(cepstra, times, np.log(np.maximum(energies.sum(axis=1), 1)))
 
     def band_energies(self, audio: Audio) -> np.ndarray:
-        """[T, bands]"""
+        """The energy in each frame and mel band [T, bands]."""
         energies = np.zeros((len(frame_centres_s(audio.duration_s, self.hop_ms)), self.bands))
         size = scipy.fft.next_fast_len(len(audio.samples) + int(_TAIL_S * audio.rate), real=True)
         spectrum = scipy.fft.rfft(audio.samples * np.float32(FULL_SCALE), size)

@@ -58,7 +58,7 @@ class VariableFrameRate:
         return stacked(frames, (np.flatnonzero(kept)[:, None] + offsets).clip(0, len(frames) - 1))
 
     def levels(self, frames: Frames) -> np.ndarray:
-        """What each frame's choice compares with the threshold, as a share of it."""
+        """The measure of change that decided on each frame, as a share of the threshold."""
         assert self.threshold
         return self._levels(self._change(frames), frames.hop_s, self.threshold)[1] / self.threshold
 

@@ -58,7 +58,7 @@ class _Aligner:
     lexicon: Lexicon
 
     def checked(self, stretch: Stretch) -> Iterator[tuple[Stretch, Hypothesis]]:
-        """Where pruning led the path astray, each half is aligned by itself."""
+        """Align a stretch. Where pruning led the path astray, each half is aligned by itself."""
         n_words = stretch.end_word - stretch.first_word
         if not n_words:
             return

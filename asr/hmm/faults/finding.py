@@ -39,7 +39,7 @@ def find_faults(
     topology: Topology,
     lexicon: Lexicon,
 ) -> Finding:
-    """`spans_s` says when each frame starts and ends."""
+    """Find where a text and its speech disagree. `spans_s` says when each frame starts and ends."""
     starts_s, ends_s = spans_s
     fit = Fit.of(log_posteriors, topology, ends_s - starts_s)
     pieces = [Stretch(0, len(log_posteriors), 0, len(words))]
@@ -70,7 +70,7 @@ def _cells(piece: Stretch) -> int:
 
 
 def _classified(stretch: Stretch, fit: Fit) -> tuple[Kind, Stretch]:
-    """A fault that holds speech loses the pauses at its ends."""
+    """A fault's kind and extent. A fault that holds speech loses the pauses at its ends."""
     speech = stretch.first + np.flatnonzero(fit.is_speech(stretch.first, stretch.end))
     has_words = stretch.end_word > stretch.first_word
     if has_words and fit.durations_s[speech].sum() < _LEAST_SPEECH_S:

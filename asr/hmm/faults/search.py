@@ -84,7 +84,7 @@ def _best_arrivals(
     n_words: int,
     costs: tuple[float, float, float, float],
 ) -> tuple[np.ndarray, float]:
-    """How the best path reaches each word boundary before each frame [T + 1, words + 1]; its fit."""
+    """The best path's back pointers [T + 1, words + 1] at each word boundary, and its fit."""
     start_cost, end_cost, edge_cost, word_cost = costs
     n_frames = len(fits)
     arrivals = np.zeros((n_frames + 1, n_words + 1), _ARRIVAL)

@@ -71,7 +71,10 @@ def _lattices(entries: Sequence[Spelling]) -> tuple[list[Graphone], list[Graphon
 def _coded_lattice(
     entries: list[Spelling], sound_numbers: dict[tuple[str, ...], int]
 ) -> GraphoneArcs:
-    """An arc's code is its letter * 2^32 + its phones' number in `sound_numbers`, which grows."""
+    """The graphone lattice of entries of one size.
+
+    An arc's code is its letter * 2^32 + its phones' number in `sound_numbers`, which grows.
+    """
     letters = np.array([list(map(ord, entry.letters)) for entry in entries], np.int64).T
     n_phones = len(entries[0].phones)
     # One over the average: 2 for most alphabetic words, more for `mr` or a Chinese character.

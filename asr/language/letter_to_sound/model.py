@@ -46,7 +46,10 @@ class LetterToSound:
 
     @classmethod
     def learn(cls, lexicon: Lexicon) -> Self:
-        """Every variant counts once. Tags such as `<unk>` and `[noise]` are passed over."""
+        """Train a model on a lexicon.
+
+        Every variant counts once. Tags such as `<unk>` and `[noise]` are passed over.
+        """
         entries = [
             Spelling(_letters(word), variant.phones)
             for word, variants in lexicon.items()
@@ -97,7 +100,7 @@ class LetterToSound:
 
     @classmethod
     def from_arrays(cls, arrays: Mapping[str, np.ndarray]) -> Self:
-        """Raises ValueError if the arrays are damaged."""
+        """Read what `arrays` gave. Raises ValueError if the arrays are damaged."""
         return cls(*unpack(arrays))
 
     def _phones_of(self, word: str) -> tuple[str, ...]:
@@ -117,7 +120,10 @@ class LetterToSound:
 
 
 def _letters(word: str) -> str:
-    """Hangul syllables are taken apart: there are 11,172 of them, made of 67 letters."""
+    """A word's letters.
+
+    Hangul syllables are taken apart: there are 11,172 of them, made of 67 letters.
+    """
     return _HANGUL.sub(lambda match: unicodedata.normalize("NFD", match[0]), nfc(word))
 
 

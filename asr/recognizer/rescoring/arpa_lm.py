@@ -49,7 +49,7 @@ class ArpaLm:
         return [existing(Path(self.path).expanduser())]
 
     def pinned(self) -> Self:
-        """As it is found from any working directory."""
+        """A copy that names the same file from any working directory."""
         return replace(self, path=str(Path(self.path).expanduser().absolute()))
 
     def __call__(self, sentences: Sequence[Sequence[str]]) -> list[float]:
@@ -74,7 +74,10 @@ class ArpaLm:
 
 @lru_cache(maxsize=1)
 def _compile(model: ArpaLm, _stamp: str) -> _Compiled:
-    """Threads share one copy. The stamp tells apart the contents that a file has had."""
+    """Compile the file.
+
+    Threads share one copy. The stamp tells apart the contents that a file has had.
+    """
     (path,) = model.sources()
     tokens = arpa_words(path, model.encoding)
     refuse_other_pieces(path, tokens, ())

@@ -46,7 +46,7 @@ class CausalLm:
         return model_files(_KIND, self.model, self.revision)
 
     def pinned(self) -> Self:
-        """As it is found from any working directory, and after the Hub's model has changed."""
+        """A copy that names the same files from any folder, even if the Hub's model changes."""
         model, revision = pinned_place(_KIND, self.model, self.revision)
         return replace(self, model=model, revision=revision)
 

@@ -19,7 +19,10 @@ _SUFFIXES_OF_FILES = ".arpa", ".lm", ".gz", ".txt"
 def rescorer_named(
     name: str, encoding: str | None, case: Case, keeps_apostrophes: bool
 ) -> ArpaLm | CausalLm:
-    """A file is an ARPA file. Anything else is a model's folder, or its name on the Hub."""
+    """The rescorer that a name stands for.
+
+    A file is an ARPA file. Anything else is a model's folder, or its name on the Hub.
+    """
     path = Path(name).expanduser()
     if path.is_file() or (path.suffix.lower() in _SUFFIXES_OF_FILES and not path.is_dir()):
         return ArpaLm(name, encoding, case, keeps_apostrophes)
@@ -39,7 +42,10 @@ def without_tags(words: Sequence[str]) -> tuple[str, ...]:
 def log_probs_by(
     rescorer: Rescorer, hypotheses: Sequence[Sequence[str]], hardware: Hardware
 ) -> list[float]:
-    """Of one list's hypotheses. The rescorer sees each sentence once, and no noise tags."""
+    """The rescorer's log probabilities of one list's hypotheses.
+
+    The rescorer sees each sentence once, and no noise tags.
+    """
     spoken = list(map(without_tags, hypotheses))
     sentences = tuple(dict.fromkeys(spoken))
     if not sentences:

@@ -37,7 +37,7 @@ class Alternative(NamedTuple):
 def score_terms(
     alternatives: Sequence[Alternative], log_probs: Sequence[float], lm_weight: float
 ) -> np.ndarray:
-    """What `total_scores` weighs [4, hypotheses]. `log_probs` are the second model's."""
+    """The terms [4, hypotheses] that `total_scores` weighs. `log_probs` are the second model's."""
     # Rounding may put a hypothesis just above a tied one that the search preferred.
     first_pass = np.minimum.accumulate([each.score for each in alternatives])
     second = lm_weight * np.array(log_probs)
@@ -69,16 +69,19 @@ class Rescoring:
 
     @classmethod
     def untuned(cls, model: Rescorer) -> Self:
-        """An ARPA file takes the n-gram's place. Any other model shares it equally."""
+        """A second pass with default weights.
+
+        An ARPA file takes the n-gram's place. Any other model shares it equally.
+        """
         return cls(model, weight=1.0, ngram_weight=0.0) if isinstance(model, ArpaLm) else cls(model)
 
     def pinned(self) -> Self:
-        """As it is saved: found from any working directory, and only with the same files."""
+        """A copy for saving, which is found from any working directory and checks its files."""
         model = self.model.pinned() if isinstance(self.model, ArpaLm | CausalLm) else self.model
         return replace(self, model=model, checksum=self.checksum or checksum_of(self.model))
 
     def with_copy(self, model: Rescorer) -> Self | None:
-        """With the same files in another place. None if `model` is no such copy."""
+        """A copy with the same files in another place. None if `model` is no such copy."""
         old = self.model
         if isinstance(old, CausalLm) and isinstance(model, CausalLm):
             revision = old.revision if model.model == old.model else None
@@ -111,7 +114,10 @@ class Rescoring:
 
     @lazy
     def _checked(self) -> Rescorer:
-        """Its files are looked for only now, since aligning needs none of them."""
+        """The model, once its checksum agrees.
+
+        Its files are looked for only now, since aligning needs none of them.
+        """
         remedy = "Name a copy with --rescore, or do without it with --rescore none."
         try:
             is_the_same = self.checksum is None or self.checksum == checksum_of(self.model)

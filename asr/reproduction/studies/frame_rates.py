@@ -37,7 +37,7 @@ def kept_frames(
 
 
 def _levels(front_end: FrontEnd, audio: Audio) -> Iterator[Series]:
-    """What the selector compares with its threshold, if there is a selector."""
+    """The selector's measure of change, if there is a selector."""
     for place, stage in enumerate(front_end.stages):
         if isinstance(stage, VariableFrameRate):
             frames = replace(front_end, stages=front_end.stages[:place])(audio)
@@ -68,7 +68,10 @@ class CountFrames(JsonStep[float]):
 def frame_counts(
     conditions: Mapping[Setup, Sequence[str]], systems: dict[Setup, System]
 ) -> Findings:
-    """The threshold is frozen after training, so each condition reaches a rate of its own."""
+    """List each system's frame rate in each condition.
+
+    The threshold is frozen after training, so each condition reaches a rate of its own.
+    """
     rows: list[list[str | int | float]] = []
     for setup, system in systems.items():
         speech = system.data.speech[system.config.scored_split]

@@ -45,7 +45,7 @@ class WordScore(NamedTuple):
 
 
 def _one_sample_later(audio: Audio) -> Audio:
-    """Of the same length, so that both have the same frames."""
+    """The audio less its first sample, padded to the same length so as to have the same frames."""
     return replace(audio, samples=np.concatenate([audio.samples[1:], audio.samples[-1:]]))
 
 

@@ -19,7 +19,7 @@ _UNREADABLE = "unreadable"
 
 @dataclass(frozen=True)
 class Surveyed:
-    """What decoding one utterance's audio showed.
+    """The findings from decoding one utterance's audio.
 
     `problems` lose speech, and `warnings` only spoil it. Both are led by file and line.
 

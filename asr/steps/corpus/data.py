@@ -161,7 +161,7 @@ class Data:
 
     @lazy
     def notes(self) -> list[str]:
-        """What a reader of the results should know about the data."""
+        """Notes on the data, for a reader of the results."""
         corpus = self.corpus
         notes = [*corpus.notes, *self.reading.warnings]
         readable = [u for u in self.utterances if u.id in self.info]
@@ -198,14 +198,17 @@ class Data:
         return [u for u in self.corpus.test if u.id in self.info and is_covered(u)]
 
     def _shared_s(self, *pair: Utterance) -> float:
-        """Of two stretches of one recording. Its channels may hold different speakers."""
+        """The overlap in seconds of two stretches of one recording.
+
+        Its channels may hold different speakers.
+        """
         if len({u.audio.channel for u in pair} - {None}) > 1:
             return 0.0
         end_s = min(u.audio.start_s + self.info[u.id].duration_s for u in pair)
         return max(end_s - max(u.audio.start_s for u in pair), 0.0)
 
     def audio_hash(self, utterance: Utterance) -> str:
-        """It is the same wherever the file lies, and whatever its text is."""
+        """A hash of the utterance's audio, wherever the file lies and whatever its text is."""
         audio = self._identity(utterance.audio)
         stretch = (
             audio.location,
@@ -338,7 +341,10 @@ def resplit(
 
 
 def audio_digest(source: AudioSource, digest_cache: FileDigests) -> str:
-    """An archive's entry has the digest that it would have as a file."""
+    """A hash of a recording's bytes.
+
+    An archive's entry has the digest that it would have as a file.
+    """
     if source.is_command:
         return _of_bytes(source)
     if place := archive_place(source.location):

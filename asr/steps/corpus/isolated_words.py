@@ -65,7 +65,7 @@ class CutWords(Step[list[Utterance]]):
 
 
 def _cuts(utterance: Utterance, alignment: np.ndarray, duration_s: float) -> Iterator[_Cut]:
-    """There are none if the utterance could not be aligned."""
+    """The place of each word. There are none if the utterance could not be aligned."""
     spans = word_spans(alignment)
     if not spans or len(spans) != len(utterance.words):
         return

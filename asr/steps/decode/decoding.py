@@ -89,7 +89,7 @@ class Search(Step[dict[str, T]]):
 
     @property
     def settings(self) -> dict[str, Any]:
-        """What another search of the same speech by the same model is made from."""
+        """The fields from which another search of the same speech by the same model is made."""
         return {field.name: getattr(self, field.name) for field in fields(Search)}
 
     def recognizer(self, cache: StepResults) -> Recognizer:
@@ -101,7 +101,7 @@ class Search(Step[dict[str, T]]):
     def with_references(
         self, variants: list[list[Features]], group: list[Utterance], recognizer: Recognizer
     ) -> list[list[Features]]:
-        """For an oracle, each utterance comes with its reference."""
+        """The features, each with its reference if the rule is an oracle."""
         if self.oracle_references is None:
             return variants
         clean = recognizer.extract_features(

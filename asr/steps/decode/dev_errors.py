@@ -25,10 +25,11 @@ _SCALES_IN_SIGHT = 2  # a step of the descent looks this far along the axis of p
 def best_by_rescoring(
     grid: Grid, errors: Callable[[Sequence[Point]], list[np.ndarray]], start: Point | None = None
 ) -> Point:
-    """`errors` searches at some points, and gives each one's errors [penalties, LM weights].
+    """Find the best point of the grid by lattice rescoring.
 
-    A lattice holds only the paths that were good under the weights that made it. So when the best
-    weights lie more than a step from those, the search is repeated there.
+    `errors` searches at some points, and gives each one's errors [penalties, LM weights]. A lattice
+    holds only the paths that were good under the weights that made it. So when the best weights lie
+    more than a step from those, the search is repeated there.
     """
 
     def rescored(centre: Point) -> Callable[[Point], int]:
@@ -79,7 +80,7 @@ class DevSet:
         return cls(recognizer, dict(zip(spoken, combined)), refs, scoring_map)
 
     def best_by_decoding(self, grid: Grid, start: Point | None = None) -> Point:
-        """Exact, and quick enough for a small word loop."""
+        """Find the best point by decoding: exact, and quick enough for a small word loop."""
         return descend(lambda point: self.decoded_errors(**grid.at(point)), grid.shape, start)
 
     def decoded_errors(self, prior_scale: float, word_penalty: float, lm_weight: float) -> int:
@@ -92,7 +93,7 @@ class DevSet:
         return self._decoded[values]
 
     def rescored_errors(self, grid: Grid, search: Point) -> list[list[int]]:
-        """At each word penalty and LM weight, in the lattices of a search at one point."""
+        """The errors at each word penalty and LM weight, in the lattices of one search."""
         made_with = grid.at(search)
         scores = self._scorer(made_with["prior_scale"])
         weights = made_with["word_penalty"], made_with["lm_weight"]

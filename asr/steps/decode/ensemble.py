@@ -37,7 +37,7 @@ class Ensemble:
         return {key: Features(features.of(key)) for key in dev_ids}
 
     def recognizer(self, cache: StepResults, front_end: FrontEnd) -> Recognizer:
-        """Not yet tuned."""
+        """The recogniser, not yet tuned."""
         make_decoder = partial(self.graph.decoder, cache, self.search)
         return Recognizer(
             front_end,

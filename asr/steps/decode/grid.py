@@ -38,7 +38,10 @@ class Grid(NamedTuple):
         return found
 
     def widened(self, point: Point) -> "Grid":
-        """With two more values beyond each edge that the point lies on. Their steps grow."""
+        """The grid with two more values beyond each edge that the point lies on.
+
+        Their steps grow.
+        """
         values = self.at(point)
         axes = dict(zip(self._fields, self))
         for name in self.edges(values):
@@ -57,7 +60,7 @@ class Grid(NamedTuple):
 def best_values(
     grid: Grid, search: Callable[[Grid, Point], Point], widens: bool
 ) -> tuple[dict[str, float], list[str]]:
-    """Where `search` ends from the middle, and the settings that are then on an edge."""
+    """The values at which `search` ends from the middle, and the settings then on an edge."""
     point = search(grid, grid.middle)
     for _ in range(_MOST_WIDENINGS if widens else 0):
         values = grid.at(point)

@@ -35,9 +35,10 @@ def errors_of(hypotheses: Sequence[Sequence[str]], ref: Sequence[str]) -> np.nda
 def best_weights(
     lists: Iterable[tuple[np.ndarray, np.ndarray]], fixed: FixedWeights, lm_weight: float
 ) -> dict[str, float]:
-    """From each dev list's `score_terms` and errors. If none beats it, the first pass is kept.
+    """Tune the weights on each dev list's `score_terms` and errors.
 
-    A point's errors are averaged with its neighbours', since the single best point is luck.
+    If none beats it, the first pass is kept. A point's errors are averaged with its neighbours',
+    since the single best point is luck.
     """
     bonuses = sorted({0, *(sign * lm_weight * bonus for bonus in _BONUSES for sign in (-1, 1))})
     usual = _WEIGHTS, _NGRAM_WEIGHTS, bonuses

@@ -115,7 +115,7 @@ class Tune(Step[dict[str, Any]]):
         return read_json(cache.folder(self) / "edges.json")
 
     def dev_errors(self, cache: StepResults) -> int | None:
-        """With the chosen values, if tuning decoded the whole dev set."""
+        """The dev errors with the chosen values, if tuning decoded the whole dev set."""
         path = cache.folder(self) / "errors.json"
         return read_json(path) if path.exists() else None
 

@@ -115,7 +115,7 @@ class Encode:
         hardware: Hardware,
         corpus: Sequence[Speech] = (),
     ) -> Self | None:
-        """Of the front end's first encoder, if it has one.
+        """The encoding steps of the front end's first encoder, if it has one.
 
         A fold that is given the whole `corpus` reads the shards of that, as the other folds do.
         """
@@ -151,7 +151,7 @@ class Encode:
 
     @lazy
     def _places(self) -> dict[str, list[int]]:
-        """Of the steps that hold each utterance."""
+        """The indices of the steps that hold each utterance."""
         places = defaultdict(list)
         for place, step in enumerate(self.steps):
             for utterance in step.speech.utterances:

@@ -27,7 +27,7 @@ _TIME, _LOG_ENERGY, _REST = 0, 1, 2  # the stored columns: then streams' energie
 
 
 class FrameLayout(NamedTuple):
-    """What all of a front end's frames have in common."""
+    """The column layout that all of a front end's frames share."""
 
     streams: Columns
     stacked: int

@@ -192,7 +192,7 @@ class Words:
 
     @lazy
     def notes(self) -> list[str]:
-        """What was passed over in the lexicon, and signs that it or the text was misread."""
+        """Notes on what was passed over in the lexicon, and on signs of a misread file."""
         notes = list(self._notes_on_file)
         if isinstance(self._source, str | Path) and self._source not in ("letters", "cmudict"):
             notes += suspicions(phone_uses(self.lexicon))
@@ -232,7 +232,10 @@ class Words:
 
     @property
     def _saved_g2p(self) -> LetterToSound | None:
-        """The start model's learned from a whole lexicon, of which the model holds only a part."""
+        """The start model's G2P model, if that is to be used.
+
+        The start model's learned from a whole lexicon, of which the model holds only a part.
+        """
         is_mostly_its = self.start and len(self._given) <= len(self.start.entries)
         return self.start.letter_to_sound if self.start and is_mostly_its else None
 

@@ -55,7 +55,10 @@ class StartLexicon:
 
     @lazy
     def vocabulary(self) -> list[str]:
-        """In the model's order. One that recognises phones or word pieces gives all its words."""
+        """The vocabulary, in the model's order.
+
+        One that recognises phones or word pieces gives all its words.
+        """
         decoder = self.model.decoder
         if decoder.settings.grammar == "phone_loop" or any(map(continues_word, decoder.vocabulary)):
             return list(self.entries)
@@ -69,7 +72,7 @@ class StartLexicon:
         return decoder.lm if is_over_words and decoder.lm.log_prob.any() else None
 
     def in_model_phones(self, lexicon: Lexicon) -> Lexicon:
-        """Those of its pronunciations that are in the model's phones."""
+        """The lexicon's pronunciations that are in the model's phones."""
         usable = {
             word: [variant for variant in variants if self.phones.issuperset(variant.phones)]
             for word, variants in lexicon.items()

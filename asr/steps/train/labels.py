@@ -53,7 +53,7 @@ class Labelled(Sequence[tuple[np.ndarray, np.ndarray]]):
         return self._features.frames(item).values, self._labels_of(item)
 
     def labels(self) -> Iterator[np.ndarray]:
-        """Each example's, without reading its features."""
+        """Each example's labels, without reading its features."""
         return map(self._labels_of, self._items.tolist())
 
     def _labels_of(self, item: int) -> np.ndarray:

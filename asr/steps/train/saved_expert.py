@@ -34,7 +34,10 @@ class SavedExpert(Keyed):
         return (topology.phones, topology.trees) == (self.topology.phones, self.topology.trees)
 
     def for_outputs(self, topology: Topology, seed: int) -> Expert | NetworkExpert:
-        """Each output starts as the mean of the old ones of its phone and position, if any."""
+        """The expert with the outputs of another topology.
+
+        Each output starts as the mean of the old ones of its phone and position, if any.
+        """
         if self.has_outputs(topology):
             return self.expert
         new, old = (
