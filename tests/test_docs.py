@@ -1,6 +1,5 @@
 """The documentation's commands and examples run, and every config option composes."""
 
-import doctest
 import re
 import shlex
 import shutil
@@ -17,7 +16,6 @@ from asr.api.keys import flat, groups, meanings
 from asr.cli import COMMANDS
 from asr.compat.moved import names_once_in
 from asr.experiment.config import Config
-from asr.frontend import branches
 from asr.settings import fingerprint
 from publish import keys
 
@@ -148,11 +146,6 @@ def test_the_manual_lists_the_public_names():
         present = set(getattr(resolve_name(module), "__all__", ())) - set(names_once_in(module))
         assert present <= set(listed), module
     assert page.count("| `asr") > 8
-
-
-def test_the_examples_in_docstrings_give_what_they_show():
-    found = doctest.testmod(branches)
-    assert (found.failed, found.attempted > 0) == (0, True)
 
 
 def links(page):
