@@ -33,6 +33,17 @@ class Combination:
 
     For a rule of your own, subclass this and override `frame_weights`, or else `__call__`. A rule
     that `is_oracle` finds the reference in its context.
+
+    One frame from a sure expert and an unsure one. The product is a geometric mean:
+
+    >>> import numpy as np
+    >>> from asr.acoustic import Combination
+    >>> experts = list(np.log([[[0.9, 0.1]], [[0.5, 0.5]]], dtype=np.float32))
+    >>> for rule in ("sum", "product", "inverse_entropy"):
+    ...     print(rule, np.exp(Combination(rule)(experts)).round(2))
+    sum [[0.7 0.3]]
+    product [[0.67 0.22]]
+    inverse_entropy [[0.77 0.23]]
     """
 
     rule: Rule = "product"
@@ -172,6 +183,13 @@ def _by_inverse_entropy(
 def scaled_likelihoods(
     log_posteriors: np.ndarray, log_priors: np.ndarray, prior_scale: float
 ) -> np.ndarray:
+    """Scaled log likelihoods: the posteriors over the priors to the power `prior_scale`.
+
+    >>> import numpy as np
+    >>> from asr.acoustic import scaled_likelihoods
+    >>> np.exp(scaled_likelihoods(np.log([[0.5, 0.5]]), np.log([0.8, 0.2]), prior_scale=1.0))
+    array([[0.625, 2.5  ]])
+    """
     return log_posteriors - np.float32(prior_scale) * log_priors
 
 

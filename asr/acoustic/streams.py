@@ -30,6 +30,12 @@ class Streams:
     `own_dynamics`, streams that the features have are kept, each with its own deltas.
     With `dropout`, one network serves as all the experts. It is trained with each stream
     dropped at that rate, and beyond eight streams its subsets are `all_but_one`.
+
+    >>> from asr.acoustic import Streams
+    >>> list(Streams("full").choose(["raw", "d", "dd"]))
+    ['raw', 'd', 'dd', 'raw-d', 'raw-dd', 'd-dd', 'raw-d-dd']
+    >>> Streams("single").choose(["raw", "d", "dd"])
+    {'raw-d-dd': ('raw', 'd', 'dd')}
     """
 
     subsets: Literal["full", "single", "with_first", "each", "all_but_one"] = "full"

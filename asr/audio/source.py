@@ -47,6 +47,12 @@ class Audio:
 
     In a shifted or sped-up copy, time t is `start_s + t * speed` of the original.
     `is_centred` says that its DC offset has been dealt with, and carries over to noisy copies.
+
+    >>> import numpy as np
+    >>> from asr.frontend import Audio
+    >>> narrow = Audio(np.zeros(8000, np.float32), rate=16000).resampled(8000)
+    >>> len(narrow.samples), narrow.duration_s
+    (4000, 0.5)
     """
 
     samples: np.ndarray

@@ -30,6 +30,23 @@ class Cache(Store):
     """The store of steps' results, which builds those that are missing.
 
     With a `launcher`, this process only plans: each wave of missing steps goes to that.
+
+    >>> from dataclasses import dataclass
+    >>> from asr.cache import Cache, JsonStep
+    >>> @dataclass(frozen=True, eq=False)
+    ... class Square(JsonStep):
+    ...     kind = "example"
+    ...     number: int
+    ...
+    ...     def compute(self, cache):
+    ...         print("computing", self.number)
+    ...         return self.number**2
+    >>> Cache("my_cache").get(Square(2))
+    computing 2
+    4
+    >>> Cache("my_cache").get([Square(2), Square(3)])
+    computing 3
+    [4, 9]
     """
 
     def __init__(self, root: str | Path, launcher: Launcher | None = None) -> None:

@@ -35,6 +35,18 @@ class Step(Keyed, Generic[T_co]):
 
     The key is a hash of the fields, and of all the code that the class can reach. A field that is
     a step gives its own key, and is built first.
+
+    >>> from dataclasses import dataclass
+    >>> from asr.cache import JsonStep
+    >>> @dataclass(frozen=True, eq=False)
+    ... class Square(JsonStep):
+    ...     kind = "example"
+    ...     number: int
+    ...
+    ...     def compute(self, cache):
+    ...         return self.number**2
+    >>> Square(2).key == Square(2).key, Square(2).key == Square(3).key
+    (True, False)
     """
 
     kind: ClassVar[str]  # the cache's folder for these steps

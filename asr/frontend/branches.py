@@ -34,7 +34,8 @@ class Branch:
 class Branches:
     """The concatenated features of several branches, at the times of the first one's frames.
 
-    >>> from asr.frontend import Audio, Deltas, Mfcc, Plp
+    >>> import numpy as np
+    >>> from asr.frontend import Audio, Branch, Branches, Deltas, Mfcc, Plp
     >>> both = Branches((Branch("plp", (Plp(), Deltas())), Branch("mfcc", (Mfcc(),))))
     >>> frames = both(Audio(np.random.default_rng(0).normal(0, 0.1, 8000), 8000))
     >>> len(frames), {name: len(columns) for name, columns in frames.streams.items()}

@@ -22,6 +22,15 @@ class Frames:
     `stacked` is the number of consecutive short frames that each row concatenates.
     Where the streams have other names, `orders` has the columns that are `raw`, `d` and `dd`.
     `stream_energies` has the log energy [T] of each stream that is a band, before any normalising.
+
+    Frames keep their times when others are dropped:
+
+    >>> import numpy as np
+    >>> from asr.frontend import Frames
+    >>> frames = Frames(np.zeros((4, 2)), np.array([0.01, 0.02, 0.03, 0.04]), np.ones(4))
+    >>> kept = frames.select(np.array([0, 3]))
+    >>> len(kept), kept.times_s.tolist(), kept.columns
+    (2, [0.01, 0.04], {'raw': (0, 1)})
     """
 
     values: np.ndarray

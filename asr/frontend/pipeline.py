@@ -28,7 +28,15 @@ FeatureCache = dict[str, list[Any]]  # what chains of stages made of one list of
 @with_old_names
 @dataclass(frozen=True)
 class FrontEnd:
-    """The stages that turn audio at `sample_rate` into features."""
+    """The stages that turn audio at `sample_rate` into features.
+
+    >>> import numpy as np
+    >>> from asr.frontend import Audio, Cms, Deltas, FrontEnd, Mfcc
+    >>> second = Audio(np.random.default_rng(0).normal(0, 0.1, 16000), rate=16000)
+    >>> frames = FrontEnd(8000, (Mfcc(), Cms(), Deltas()))(second)
+    >>> frames.values.shape, list(frames.streams), frames.times_s[:3].round(4).tolist()
+    ((98, 39), ['raw', 'd', 'dd'], [0.0125, 0.0225, 0.0325])
+    """
 
     sample_rate: SampleRate
     stages: tuple[Any, ...]

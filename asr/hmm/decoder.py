@@ -62,6 +62,16 @@ class Decoder:
     In a phone loop they are phones, and the scores are those of `self.topology`, which is then
     free of context. Given the `graph` of a like decoder, it never reads `lexicon`, which may be a
     function that gives it.
+
+    >>> import numpy as np
+    >>> from asr.hmm import Decoder, HmmSettings, Topology
+    >>> from asr.language import Pronunciation
+    >>> topology = Topology.monophone("ab", HmmSettings("phone", min_frames=1))  # sil, a, b
+    >>> lexicon = {word: [Pronunciation(tuple(word))] for word in ("ab", "ba")}
+    >>> scores = 10 * np.eye(3)[[2, 1, 1, 0, 1, 2]]  # the frames are b a a sil a b
+    >>> (best,) = Decoder(topology, lexicon, ["ab", "ba"]).decode(scores)
+    >>> [(unit.word, unit.first, unit.end) for unit in best.units]
+    [('ba', 0, 3), (None, 3, 4), ('ab', 4, 6)]
     """
 
     def __init__(
@@ -237,7 +247,17 @@ def force_align(
     lexicon: Lexicon,
     prune: bool = True,
 ) -> Hypothesis | None:
-    """The best path through `words`, with optional silences; None if the frames are too few."""
+    """The best path through `words`, with optional silences; None if the frames are too few.
+
+    >>> import numpy as np
+    >>> from asr.hmm import HmmSettings, Topology, force_align
+    >>> from asr.language import Pronunciation
+    >>> topology = Topology.monophone("ab", HmmSettings("phone", min_frames=1))  # sil, a, b
+    >>> lexicon = {"x": [Pronunciation(("a",)), Pronunciation(("b",))]}
+    >>> path = force_align(10 * np.eye(3)[[0, 2, 2]], ["x"], topology, lexicon)
+    >>> [(unit.phones, unit.first, unit.end) for unit in path.units]
+    [(('sil',), 0, 1), (('b',), 1, 3)]
+    """
     if unknown := sorted({word for word in words if word not in lexicon}):
         raise AsrError(f"not in the lexicon: {some(unknown)}")
     if topology.fewest_frames(words, lexicon) > len(scores):

@@ -60,6 +60,13 @@ class Topology:
     `trees[phone][position]` gives the output. Phone 0 is silence.
 
     In a `chain`, positions 1 and 2 are one state, whose tree has the shape of position 0's.
+
+    >>> from asr.hmm import Topology
+    >>> topology = Topology.monophone(["a", "b"])
+    >>> topology.phones, topology.n_outputs
+    (('sil', 'a', 'b'), 9)
+    >>> [topology.output(state) for state in topology.contexts(["b", "a"])]
+    [6, 7, 8, 3, 4, 5]
     """
 
     phones: tuple[str, ...]

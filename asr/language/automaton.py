@@ -21,6 +21,15 @@ class LanguageModel(NamedTuple):
 
     State s has the arcs `first[s]:first[s + 1]`, sorted by word. State 0 is the empty history:
     it has an arc for every word. `start` holds one number, the state after <s>.
+
+    The first arcs are the unigrams, here with one added to each count:
+
+    >>> import numpy as np
+    >>> from asr.language import compile_ngrams, estimate
+    >>> words = ["no", "yes"]
+    >>> lm = compile_ngrams(estimate([["yes", "yes", "yes", "no"]], words, order=2), words)
+    >>> np.exp(lm.log_prob[:3]).round(2)  # no, yes and </s>
+    array([0.25, 0.5 , 0.25], dtype=float32)
     """
 
     first: np.ndarray

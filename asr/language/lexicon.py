@@ -47,6 +47,14 @@ def read_lexicon(
 
     Bad lines go to `problems` if that is given, else the first one is raised. What is passed over
     goes to `notes` if that is given, else its warnings are logged.
+
+    >>> from pathlib import Path
+    >>> from asr.language import read_lexicon
+    >>> with open("my.dict", "w") as file:
+    ...     print("THE  DH AH0", file=file)
+    ...     print("THE(2)  DH IY0", file=file)
+    >>> [variant.phones for variant in read_lexicon(Path("my.dict"))["the"]]
+    [('DH', 'AH'), ('DH', 'IY')]
     """
     return parse_lexicon(
         read_lines(path, encoding),

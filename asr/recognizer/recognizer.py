@@ -49,6 +49,14 @@ class Recognizer(Scorer):
     """A front end, its experts, the rule that combines them, and a decoder.
 
     `missing_phones` has, by word, the phones of an added lexicon that the model lacks.
+
+    >>> from asr import Recognizer
+    >>> recognizer = Recognizer.load("my_run")
+    >>> recognizer.transcribe("speech.wav").text
+    'zero seventeen three'
+    >>> aligned = recognizer.align("speech.wav", "Zero, seventeen, three.")
+    >>> [(word.word, word.start_s < word.end_s) for word in aligned.words]
+    [('zero', True), ('seventeen', True), ('three', True)]
     """
 
     missing_phones: dict[str, list[str]] = field(default_factory=dict)

@@ -22,6 +22,15 @@ class Features:
 
     `shifted` has the features of its shifted copies, if adaptation learns from any.
     Only an oracle is told its `reference`.
+
+    >>> from asr import Recognizer
+    >>> recognizer = Recognizer.load("my_run")
+    >>> ((features,),) = recognizer.extract_features([recognizer.read("speech.wav")])
+    >>> log_posteriors = recognizer.log_posteriors(features)
+    >>> log_posteriors.shape == (len(features.frames), recognizer.topology.n_outputs)
+    True
+    >>> recognizer.search(log_posteriors).words
+    ('zero', 'seventeen', 'three')
     """
 
     frames: Frames

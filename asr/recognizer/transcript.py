@@ -63,6 +63,11 @@ class Transcript:
     `with_pauses` holds the words, and `sil` wherever the search found silence.
 
     An alignment's `faults` are the stretches where its text and the speech disagree.
+
+    >>> from asr.recognizer import Transcript, Word
+    >>> transcript = Transcript((Word("go", 0.1, 0.3, 1.0, ()), Word("on", 0.3, 0.6, 0.5, ())))
+    >>> transcript.text, transcript.confidence
+    ('go on', 0.75)
     """
 
     words: tuple[Word, ...] = ()

@@ -20,7 +20,12 @@ MAX_SCLITE_CELLS = 25_000_000
 def align_words(
     ref: Sequence[str], hyp: Sequence[str], costs: Costs = "unit", *, keep_case: bool = False
 ) -> list[Pair]:
-    """An alignment with the fewest errors, or the cheapest by sclite's costs."""
+    """An alignment with the fewest errors, or the cheapest by sclite's costs.
+
+    >>> from asr.scoring import align_words
+    >>> align_words(["one", "two"], ["oh", "one", "too"])
+    [(None, 'oh'), ('one', 'one'), ('two', 'too')]
+    """
     numbers: dict[str, int] = {}
     a = [numbers.setdefault(_compared(word, keep_case), len(numbers)) for word in ref]
     b = [numbers.setdefault(_compared(word, keep_case), len(numbers)) for word in hyp]
@@ -103,6 +108,11 @@ def score(
     """Count the substitutions, deletions and insertions of hypotheses, by id.
 
     Every reference counts: one with no hypothesis is all deletions.
+
+    >>> from asr.scoring import score
+    >>> scored = score({"u1": "the cat sat down".split()}, {"u1": "the hat sat".split()})
+    >>> scored.rate, scored.counts, dict(scored.confusions)
+    (50.0, (1, 1, 0), {('cat', 'hat'): 1, ('down', None): 1})
     """
     if extra := sorted(hyps.keys() - refs.keys()):
         raise AsrError(f"hypotheses with no reference: {some(extra)}. Are these the right files?")

@@ -230,7 +230,17 @@ class SystemFacts:
 
 @dataclass
 class Results:
-    """The content of results.json."""
+    """The content of results.json.
+
+    >>> from pathlib import Path
+    >>> from asr.scoring import Results, Row, score
+    >>> scored = score({"u1": ["yes"], "u2": ["no"]}, {"u1": ["yes"], "u2": ["go"]})
+    >>> row = Row.of(scored, "mine", "clean", seed=0, metric="wer")
+    >>> Results("my corpus", "mine", [row]).save(Path("results.json"))
+    >>> (row,) = Results.load(Path("results.json")).rows
+    >>> row.value, row.errors, row.total, row.ci95
+    (50.0, 1, 2, (0.0, 100.0))
+    """
 
     corpus: str
     primary: str | None

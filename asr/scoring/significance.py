@@ -30,7 +30,15 @@ def bootstrap_interval(errors: np.ndarray, lengths: np.ndarray) -> tuple[float, 
 
 
 def paired_p(differences: np.ndarray) -> float:
-    """The two-sided p of a randomisation test that swaps the systems on each item."""
+    """The two-sided p of a randomisation test that swaps the systems on each item.
+
+    Five wins out of five are not significant, since p is 2 / 2⁵, but six out of six are:
+
+    >>> import numpy as np
+    >>> from asr.scoring import paired_p
+    >>> paired_p(np.ones(5)) > 0.05, paired_p(np.ones(6)) < 0.05
+    (True, True)
+    """
     differences = differences[np.abs(differences) > 1e-12].astype(np.float64)
     if not len(differences):
         return 1.0

@@ -82,6 +82,14 @@ def fit_expert(
 
     The estimator sees only the expert's `columns`, standardised. If it has a field named `seed`,
     this `seed` is added to that.
+
+    >>> import numpy as np
+    >>> from asr.acoustic import Gmm, fit_expert
+    >>> labels = np.arange(200) % 2
+    >>> values = np.random.default_rng(0).normal(10 * labels)[:, None]
+    >>> expert = fit_expert(Gmm(gaussians=1), [(values, labels)], columns=[0], n_outputs=2)
+    >>> expert(np.array([[9.0], [1.0]])).argmax(axis=1).tolist()
+    [1, 0]
     """
     estimator = _reseeded(estimator, seed)
     chosen = np.array(columns)

@@ -59,7 +59,15 @@ class _Distortion:
 
 @dataclass(frozen=True)
 class Condition:
-    """A series of distortions, in which speech is trained or tested."""
+    """A series of distortions, in which speech is trained or tested.
+
+    >>> import numpy as np
+    >>> from asr.frontend import Audio, Condition
+    >>> Condition.parse("telephone+white@20").name
+    'simulated_telephone+white@20'
+    >>> Condition.parse("gain:20")(Audio(np.array([0.05]), 8000), "an id").samples.tolist()
+    [0.5]
+    """
 
     distortions: tuple[_Distortion, ...] = ()
 

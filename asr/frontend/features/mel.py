@@ -62,7 +62,16 @@ def regularised_log(x: np.ndarray, knee: float, power: int) -> np.ndarray:
 
 @dataclass(frozen=True)
 class Fbank(ShortTimeFeatures):
-    """Log mel band energies."""
+    """Log mel band energies.
+
+    A tone of 1 kHz, which is 1,000 mel, peaks in the middle of the bands up to 2,146 mel:
+
+    >>> import numpy as np
+    >>> from asr.frontend import Audio, Fbank
+    >>> tone = Audio(np.sin(2 * np.pi * 1000 * np.arange(800) / 8000), rate=8000)
+    >>> Fbank(bands=5)(tone).values.argmax(axis=1).tolist()
+    [2, 2, 2, 2, 2, 2, 2, 2]
+    """
 
     bands: Bands = 24
     low_hz: NonNegative = 20.0
@@ -93,7 +102,17 @@ class Fbank(ShortTimeFeatures):
 
 @dataclass(frozen=True)
 class Mfcc(Fbank):
-    """Mel-frequency cepstral coefficients: C0 or log energy, then C1 to C`order`."""
+    """Mel-frequency cepstral coefficients: C0 or log energy, then C1 to C`order`.
+
+    A gain moves only C0:
+
+    >>> import numpy as np
+    >>> from asr.frontend import Audio, Mfcc
+    >>> noise = np.random.default_rng(0).normal(0, 0.1, 800)
+    >>> quiet, loud = (Mfcc()(Audio(gain * noise, 8000)).values for gain in (1, 2))
+    >>> np.flatnonzero(np.abs(loud - quiet).max(axis=0) > 0.01).tolist()
+    [0]
+    """
 
     order: Count = 12
     lifter: Natural = 22

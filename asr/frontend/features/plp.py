@@ -42,6 +42,12 @@ class Plp(ShortTimeFeatures):
     """Perceptual linear prediction cepstra.
 
     Log gain, then C1 to C`order`. `bands` left unset is about one a Bark, or 23 mel bands.
+
+    >>> import numpy as np
+    >>> from asr.frontend import Audio, Plp
+    >>> frames = Plp(order=8)(Audio(np.random.default_rng(0).normal(0, 0.1, 8000), rate=8000))
+    >>> frames.values.shape, round(frames.hop_s, 4)
+    ((79, 9), 0.0125)
     """
 
     hop_ms: HopMs = 12.5

@@ -20,7 +20,17 @@ def regression_delta(values: np.ndarray, reach: int) -> np.ndarray:
 @dataclass(frozen=True)
 class Deltas:
     """The streams `raw`, `d` and `dd`. Each reach is one regression on the stream before it,
-    so by default deltas span 5 frames and delta-deltas 7."""
+    so by default deltas span 5 frames and delta-deltas 7.
+
+    At t = 4, the feature t² has the slope 8 and the curvature 2:
+
+    >>> import numpy as np
+    >>> from asr.frontend import Deltas, Frames
+    >>> t = np.arange(9.0)
+    >>> frames = Deltas()(Frames(t[:, None] ** 2, t / 100, np.ones(9)))
+    >>> frames.values[4].tolist(), frames.streams
+    ([16.0, 8.0, 2.0], {'raw': (0,), 'd': (1,), 'dd': (2,)})
+    """
 
     reach: Count = 2
     second_reach: Count = 1

@@ -11,7 +11,14 @@ from asr.settings import Fraction, Positive
 
 @dataclass(frozen=True)
 class Cms:
-    """Cepstral mean subtraction over each utterance."""
+    """Cepstral mean subtraction over each utterance.
+
+    >>> import numpy as np
+    >>> from asr.frontend import Cms, Frames
+    >>> frames = Frames(np.array([[1.0, 10.0], [3.0, 10.0]]), np.array([0.01, 0.02]), np.ones(2))
+    >>> Cms()(frames).values.tolist()
+    [[-1.0, 0.0], [1.0, 0.0]]
+    """
 
     def __call__(self, frames: Frames) -> Frames:
         return replace(frames, values=frames.values - frames.values.mean(axis=0, dtype=np.float64))

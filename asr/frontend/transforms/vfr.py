@@ -28,6 +28,13 @@ class VariableFrameRate:
 
     With `context`, a kept frame holds that many frames from before the selection, centred on it
     and `context_step_ms` apart. A network's window then has fixed times, so set `mlp.context=1`.
+
+    >>> import numpy as np
+    >>> from asr.frontend import Frames, VariableFrameRate
+    >>> steps = np.array([[0.0], [0.1], [0.2], [5.0], [5.1], [9.0]])
+    >>> frames = Frames(steps, np.arange(6) / 100, np.ones(6))
+    >>> VariableFrameRate("distance", threshold=1.0)(frames).times_s.tolist()
+    [0.0, 0.03, 0.05]
     """
 
     selector: Literal["distance", "derivative", "cumulative_distance", "cumulative_derivative"] = (

@@ -34,6 +34,13 @@ class LetterToSound:
     """A grapheme-to-phoneme (G2P) model, which pronounces words in the phones of one lexicon.
 
     `graphones` is sorted, and `lm` is an n-gram over their numbers that reads words backwards.
+
+    >>> from asr.language import LetterToSound, Pronunciation
+    >>> entries = {"bat": "B AE T", "tip": "T IH P", "pat": "P AE T"}
+    >>> lexicon = {word: [Pronunciation(tuple(text.split()))] for word, text in entries.items()}
+    >>> g2p = LetterToSound.learn(lexicon)
+    >>> g2p.pronounce(["bit"])["bit"][0].phones, g2p.unknown_letters("bus")
+    (('B', 'IH', 'T'), ['s', 'u'])
     """
 
     def __init__(self, graphones: list[Graphone], lm: LanguageModel) -> None:
