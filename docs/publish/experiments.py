@@ -165,7 +165,7 @@ _RESCORED = {
     "encoder_rescored": Experiment(f"{_ON_SENTENCES} {_GPT2}", "encoder"),
     "small_layers": Experiment(
         f"{_WHISPER_SMALL} 'features.layers=[8,10,12]' 'streams.experts=[l8,l10,l12]' "
-        "train_minutes=60 evaluate_on=dev",
+        "train_minutes=30 evaluate_on=dev",
         "encoder",
     ),
 }
