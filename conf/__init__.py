@@ -7,6 +7,7 @@ the YAML files as `/defaults/<Class>`, so that every field can be set from the c
 from dataclasses import MISSING, asdict, fields, is_dataclass
 from typing import Any
 
+from asr.recipes import channel, multistream, signal_modeling, streams, time_shift, vfr
 from hydra.core.config_store import ConfigStore
 from omegaconf import DictConfig, OmegaConf
 
@@ -26,7 +27,6 @@ from asr.corpus.layouts import (
 )
 from asr.experiment.config import Config
 from asr.frontend.stage import HasStatistics
-from asr.recipes import channel, multistream, signal_modeling, streams, time_shift, vfr
 from asr.recognizer import Tandem
 from asr.reproduction.paper import MAIN_FOLDS, MAIN_SEEDS
 from asr.reproduction.recipe import Suite

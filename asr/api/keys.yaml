@@ -1,4 +1,4 @@
-# What each config key means, by topic. `asr run --help` and docs/keys.md are made from this file.
+# What each config key means, by topic. `asr run --help` and docs/appendix/keys.md are made from this file.
 
 The corpus:
   corpus.root: The folder or manifest. Unset, a named corpus is looked for in ASR_CORPORA.
@@ -187,9 +187,9 @@ Training:
 
 Alignment and HMMs:
   align.start: Start from a `flat` alignment, or from the corpus's phone `labels`.
-  align.rounds: The rounds in which the seed aligner is trained and aligns again.
+  align.rounds: The rounds in which the bootstrap aligner is trained and aligns again.
   align.updates: The updates in each round.
-  align.minutes: The most speech that the seed aligner trains on.
+  align.minutes: The most speech that the bootstrap aligner trains on.
   align.refine: How often the widest expert then aligns the speech anew.
   align.refine_epochs: Fewer epochs for the experts that only align.
   align.leave_out_suspects: Do not train the experts on utterances whose text seems wrong.

@@ -29,7 +29,7 @@ _SUBPACKAGES = {
     "asr.steps.corpus": "audio_survey data isolated_words",
     "asr.steps.language": "language_model lexicon",
     "asr.steps.frontend": "encoding features",
-    "asr.steps.align": "alignment seed_aligner suspects variants",
+    "asr.steps.align": "alignment suspects variants",
     "asr.steps.train": "expert fitting labels realignment saved_expert tying vowels",
     "asr.steps.decode": "decoding dev_errors ensemble graph grid tuning",
     "asr.experiment.wiring": "experts language replicate starting system training",
@@ -129,6 +129,7 @@ MOVED = {
     "asr.scoring.exhibits": "asr.scoring.plot_data",
     "asr.scoring.plot_data:Exhibits": "asr.scoring.plot_data:PlotData",
     "asr.scoring.results:WITH_HYBRID": "asr.scoring.results:DEFAULT_SET_UP",
+    "asr.steps.seed_aligner": "asr.steps.align.bootstrap_aligner",
     "asr.steps.guessing": "asr.steps.language.g2p",
 }
 # The next two tables are applied by `with_old_names`. Each has the new name by the old one.

@@ -69,11 +69,11 @@ class LmSettings:
 
 @dataclass(frozen=True)
 class AlignSettings:
-    """Embedded training of the seed aligner on at most `minutes` of speech.
+    """Embedded training of the bootstrap aligner on at most `minutes` of speech.
 
     Each `refine` pass then trains the system's widest expert, for `refine_epochs` if that is set,
     and aligns again with it. With `leave_out_suspects`, the experts do not train on an utterance
-    whose text seems wrong to the seed aligner.
+    whose text seems wrong to the bootstrap aligner.
     """
 
     start: Literal["flat", "labels"] = "flat"

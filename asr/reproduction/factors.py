@@ -8,8 +8,8 @@ from asr.reproduction.recipe import Setup
 from asr.scoring.results import AS_PUBLISHED
 
 TELEPHONE = "train_condition=telephone"
-# The systems of a table share the seed alignment, so these mixtures do not align again. They are
-# small, as the recipes' MLPs are, and sharp enough for the recipes' beam to prune well.
+# The systems of a table share the bootstrap alignment, so these mixtures do not align again. They
+# are small, as the recipes' MLPs are, and sharp enough for the recipes' beam to prune well.
 GMM = ("network=gmm", "align.refine=0", "network.gaussians=8", "network.acoustic_scale=0.3")
 
 

@@ -4,11 +4,11 @@ import re
 from collections import defaultdict
 from typing import Any
 
+import asr.conf  # noqa: F401  (it stores each class's defaults)
 import yaml
 from hydra.core.config_store import ConfigStore
 from omegaconf import OmegaConf
 
-import asr.conf  # noqa: F401  (it stores each class's defaults)
 from asr.api.keys import flat, groups, meanings
 from asr.report.axes import as_typed
 from publish.markdown import table

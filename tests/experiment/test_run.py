@@ -67,7 +67,11 @@ def test_an_extra_expert_has_its_own_training_and_is_left_out_where_it_cannot_he
 
 
 def test_another_rule_decoder_or_noise_trains_nothing(asr, tiny_run, tmp_path, monkeypatch):
-    for step in ("expert.TrainExpert", "seed_aligner.TrainAligner", "features.ExtractFeatures"):
+    for step in (
+        "expert.TrainExpert",
+        "bootstrap_aligner.TrainAligner",
+        "features.ExtractFeatures",
+    ):
         monkeypatch.setattr(f"asr.steps.{step}.build", None)
     others = "combine=inverse_entropy", "decoder.beam=30", "conditions=[pink@5]", "lm.order=2"
     asr("run", "experiment=tiny", "streams.experts=[raw,d]", *others, "hydra.run.dir=b")

@@ -221,7 +221,7 @@ def test_a_model_trains_on_the_gpu_and_decodes_without_one(asr, tmp_path, speech
     command = "run", *SMALL, "device=cuda", "precision=fp32", "threads=1", "train.min_updates=150"
     with monkeypatch.context() as patch:
         patch.setattr(torch.cuda, "is_available", lambda: False)
-        patch.setattr("asr.steps.align.seed_aligner.TrainAligner.build", None)
+        patch.setattr("asr.steps.align.bootstrap_aligner.TrainAligner.build", None)
         assert "finds no CUDA device" in asr(*command, "seed=77", status=2).err
 
     system = wired(*command[1:])

@@ -12,8 +12,13 @@ from asr.hmm.alignment import phone_segments
 from asr.language import Lexicon
 from asr.lazy import lazy
 from asr.steps.align.alignment import Align
+from asr.steps.align.bootstrap_aligner import (
+    AlignFromLabels,
+    AlignWithBootstrapModel,
+    TrainAligner,
+    bootstrap_features,
+)
 from asr.steps.align.saved_aligner import AlignWithSaved
-from asr.steps.align.seed_aligner import AlignFromLabels, AlignWithSeed, TrainAligner, seed_features
 from asr.steps.align.suspects import FindSuspects
 from asr.steps.frontend.features import ExtractFeatures
 from asr.steps.saved_model import SavedModel
@@ -23,7 +28,7 @@ from asr.text.segments import SILENCE, Segment
 
 
 class BootstrapAlignment:
-    """The steps of a config's bootstrap alignment, which the seed aligner makes.
+    """The steps of a config's bootstrap alignment, which the bootstrap aligner makes.
 
     `speech` is each split, with its phone labels in the alphabet that the model uses.
     """
@@ -88,7 +93,7 @@ class BootstrapAlignment:
     def _model(self) -> TrainAligner:
         settings = self._config.align
         return TrainAligner(
-            features=seed_features(self.speech["train"]),
+            features=bootstrap_features(self.speech["train"]),
             dictionary=self.dictionary("train"),
             topology=self.topology,
             start=settings.start,
@@ -100,14 +105,14 @@ class BootstrapAlignment:
         )
 
     def alignments(self, split: str) -> Align:
-        features = seed_features(self.speech[split])
+        features = bootstrap_features(self.speech[split])
         if not self._config.align.rounds:
             return AlignFromLabels(features, self.topology)
-        return AlignWithSeed(features, self.dictionary(split), self._model)
+        return AlignWithBootstrapModel(features, self.dictionary(split), self._model)
 
     @lazy
     def checking(self) -> FindSuspects | None:
-        """The check of the training texts, which needs the seed aligner."""
+        """The check of the training texts, which needs the bootstrap aligner."""
         if not self._config.align.rounds:
             return None
         return FindSuspects(self._model.features, self.dictionary("train"), self._model)

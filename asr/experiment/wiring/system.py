@@ -364,7 +364,7 @@ class System:
             return notes
         if self.of_phones:
             return [
-                "The reference phones are model-labelled: the seed aligner's choice among the "
+                "The reference phones are model-labelled: the bootstrap aligner's choice among the "
                 f"pronunciations of the reference words, on the clean audio. {silence}"
             ]
         spoken = (word for words in self.references(split).values() for word in words)

@@ -20,7 +20,7 @@ from asr.frontend.stage import Fittable, HasStatistics
 from asr.hmm import HmmSettings, Topology
 from asr.lazy import lazy
 from asr.steps.align.alignment import Align
-from asr.steps.align.seed_aligner import seed_features
+from asr.steps.align.bootstrap_aligner import bootstrap_features
 from asr.steps.align.suspects import LeaveOutSuspects, Suspects
 from asr.steps.frontend.encoding import Encode, with_encodings
 from asr.steps.frontend.features import ExtractFeatures
@@ -194,7 +194,7 @@ class Training:
         tying = TieStates(
             phones=self.aligner.topology.phones,
             settings=outputs,
-            features=seed_features(self.data.speech["train"]),
+            features=bootstrap_features(self.data.speech["train"]),
             alignments=self.alignments("train"),
         )
         transitions = replace(outputs, skip_penalty=settings.skip_penalty)

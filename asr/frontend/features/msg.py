@@ -1,6 +1,6 @@
 """The modulation-filtered spectrogram (Kingsbury, Morgan and Greenberg, 1998).
 
-This is the later form that ICSI called msg3. docs/features.md lists what was guessed.
+This is the later form that ICSI called msg3. docs/appendix/features.md lists what was guessed.
 """
 
 from dataclasses import dataclass

@@ -1,4 +1,4 @@
-"""Aligning with a saved model, in place of a seed aligner."""
+"""Aligning with a saved model, in place of a bootstrap aligner."""
 
 from dataclasses import dataclass
 

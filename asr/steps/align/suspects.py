@@ -13,7 +13,7 @@ from asr.hmm.alignment import NO_ALIGNMENT
 from asr.hmm.faults import find_faults
 from asr.parallel import parallel_map
 from asr.steps.align.alignment import Align, Aligner
-from asr.steps.align.seed_aligner import TrainAligner
+from asr.steps.align.bootstrap_aligner import TrainAligner
 from asr.steps.frontend.features import ExtractFeatures
 from asr.steps.saved_model import SavedModel
 from asr.steps.texts import Dictionary

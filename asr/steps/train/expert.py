@@ -26,7 +26,7 @@ from asr.cache.arrays import read_arrays, write_arrays
 from asr.errors import AsrError
 from asr.files import read_json, write_json
 from asr.progress import announce_curve
-from asr.steps.align.seed_aligner import NOTHING_ALIGNS
+from asr.steps.align.bootstrap_aligner import NOTHING_ALIGNS
 from asr.steps.speech import evenly
 from asr.steps.train.labels import LabelFrames, Labelled
 from asr.steps.train.saved_expert import SavedExpert

@@ -41,7 +41,7 @@ _MLP = MlpSettings(hidden=(256, 256), context=5, context_step=2)
 NOTHING_ALIGNS = "no training utterance can be aligned. `asr check` says why."
 
 
-def seed_features(speech: Speech) -> ExtractFeatures:
+def bootstrap_features(speech: Speech) -> ExtractFeatures:
     return ExtractFeatures(speech, FrontEnd(speech.rate, _STAGES))
 
 
@@ -71,7 +71,7 @@ class FlatStart:
         return flat_start(words, lexicon, self.topology, frames.times_s, frames.log_energy)
 
 
-class SeedModel(NamedTuple):
+class BootstrapModel(NamedTuple):
     """The small expert that makes the first alignment, with its priors."""
 
     expert: Expert
@@ -79,8 +79,8 @@ class SeedModel(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class TrainAligner(Step[SeedModel]):
-    """The step that trains the seed aligner.
+class TrainAligner(Step[BootstrapModel]):
+    """The step that trains the bootstrap aligner.
 
     `rounds` of aligning at most `minutes` of speech, and then making `updates` on it.
     """
@@ -100,12 +100,14 @@ class TrainAligner(Step[SeedModel]):
 
     def build(self, folder: Path, cache: StepResults) -> None:
         is_flat = self.start == "flat"
-        log.info("training the seed aligner from %s", "a flat start" if is_flat else "phone times")
+        log.info(
+            "training the bootstrap aligner from %s", "a flat start" if is_flat else "phone times"
+        )
         features = cache.get(self.features)
         topology = self.topology
         aligner: Aligner = FlatStart(topology, self.dictionary) if is_flat else FromLabels(topology)
         model = None
-        with progress("training the seed aligner", self.rounds) as advance:
+        with progress("training the bootstrap aligner", self.rounds) as advance:
             for number in range(self.rounds):
                 model = self._train_round(number, self._examples(aligner, features), model)
                 aligner = ForcedAligner(*model, topology, self.dictionary.entries)
@@ -114,10 +116,10 @@ class TrainAligner(Step[SeedModel]):
         arrays = model.expert.arrays() | {"log_priors": model.log_priors}
         write_arrays(folder / "aligner.safetensors", arrays)
 
-    def load(self, folder: Path) -> SeedModel:
+    def load(self, folder: Path) -> BootstrapModel:
         arrays = read_arrays(folder / "aligner.safetensors")
         priors = arrays.pop("log_priors")
-        return SeedModel(Expert.from_arrays(arrays, self.hardware), priors)
+        return BootstrapModel(Expert.from_arrays(arrays, self.hardware), priors)
 
     def _examples(self, aligner: Aligner, features: StoredFeatures) -> Examples:
         speech = self.features.speech
@@ -132,7 +134,9 @@ class TrainAligner(Step[SeedModel]):
             raise AsrError(NOTHING_ALIGNS)
         return examples
 
-    def _train_round(self, number: int, examples: Examples, earlier: SeedModel | None) -> SeedModel:
+    def _train_round(
+        self, number: int, examples: Examples, earlier: BootstrapModel | None
+    ) -> BootstrapModel:
         n_outputs = self.topology.n_outputs
         if earlier:
             expert = earlier.expert
@@ -145,12 +149,12 @@ class TrainAligner(Step[SeedModel]):
             expert, examples, 0, [], budget, self.hardware, seed, "the aligner"
         )
         labels = np.concatenate([labels for _, labels in examples])
-        return SeedModel(expert, log_priors(np.bincount(labels, minlength=n_outputs)))
+        return BootstrapModel(expert, log_priors(np.bincount(labels, minlength=n_outputs)))
 
 
 @dataclass(frozen=True, eq=False)
-class AlignWithSeed(Align):
-    """The step that aligns a split with the seed aligner."""
+class AlignWithBootstrapModel(Align):
+    """The step that aligns a split with the bootstrap aligner."""
 
     dictionary: Dictionary
     model: TrainAligner
