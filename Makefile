@@ -5,7 +5,7 @@ BIN := $(VENV)/bin
 .PHONY: run test test-all test-gpu lint bench results
 
 run: $(VENV)/.installed
-	$(BIN)/asr run $(ARGS)
+	$(BIN)/asr run $(or $(ARGS),recipe=demo)
 
 # A second process (ARGS='-n 2') ends sooner, but repeats every import and compilation.
 test: $(VENV)/.installed-test
@@ -33,9 +33,12 @@ $(BIN)/pip:
 
 # The tests run with this torch, which torchaudio loads beside. TORCH=torch takes the newest.
 TORCH ?= torch==2.14.1
+# Without an NVIDIA GPU, PyTorch's CPU build saves 4 GB of CUDA. TORCH_INDEX= takes pip's usual one.
+TORCH_INDEX ?= $(if $(shell command -v nvidia-smi),,https://download.pytorch.org/whl/cpu)
 
 $(VENV)/.installed: pyproject.toml | $(BIN)/pip
-	$(BIN)/pip install --quiet '$(TORCH)' --editable .
+	$(BIN)/python .ci/install_torch.py '$(TORCH)' '$(TORCH_INDEX)'
+	$(BIN)/pip install --quiet --editable .
 	touch $@
 
 $(VENV)/.installed-%: $(VENV)/.installed

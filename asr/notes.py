@@ -7,6 +7,7 @@ from typing import Literal, Self
 Kind = Literal[
     "remark",
     "bandwidth",  # audio that has less of it than the model's rate holds
+    "finding",  # what a sweep found, which belongs under its table
     "folds",  # how the speakers were divided into folds
     "grid_edge",  # tuning ended on an edge of its grid
     "method",  # how the figures were obtained, which belongs beside any that are quoted
@@ -34,6 +35,11 @@ def warning(text: str, kind: Kind = "remark") -> Note:
 
 def is_warning(note: str) -> bool:
     return isinstance(note, Note) and note.is_warning
+
+
+def needs_action(stored: str) -> bool:
+    """Whether a note from a results file is a warning. A sweep puts its settings' names first."""
+    return stored.startswith(_LEAD) or f": {_LEAD}" in stored
 
 
 def kind_of(note: str) -> Kind:

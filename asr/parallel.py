@@ -7,15 +7,16 @@ experts train in parallel, and the last of them finds the other cores free for i
 
 import os
 import threading
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor, wait
-from contextlib import AbstractContextManager, contextmanager
+from contextlib import AbstractContextManager, ExitStack, contextmanager
+from contextvars import copy_context
 from time import thread_time
 from typing import Generic, TypeVar
 
 from threadpoolctl import threadpool_limits
 
-from asr.progress import progress
+from asr.progress import Meter
 
 T = TypeVar("T")
 R = TypeVar("R")
@@ -162,26 +163,32 @@ def map_in_parallel(work: Callable[[T], R], items: Sequence[T]) -> list[R]:
 
 def parallel_map(work: Callable[[T], R], items: Sequence[T], label: str) -> Iterator[R]:
     """Results in order, with a progress bar, and with few of them waiting in memory."""
-    return _with_progress(work, items, label, _WAITING_PER_THREAD * _cores.total)
+    with Meter(label, len(items)) as meter:
+
+        def counted(item: T) -> R:
+            with meter.part():
+                return work(item)
+
+        yield from _Map(counted, items, _WAITING_PER_THREAD * _cores.total).results()
 
 
 def run_all(jobs: Iterable[Callable[[], R]], label: str) -> list[R]:
     """Run long jobs of unequal length in parallel: no core waits for an earlier job to end."""
-    listed = list(jobs)
-    return list(_with_progress(lambda job: job(), listed, label, len(listed)))
+    return run_by_label({label: list(jobs)})
 
 
-def _with_progress(
-    work: Callable[[T], R], items: Sequence[T], label: str, most_waiting: int
-) -> Iterator[R]:
-    with progress(label, len(items)) as advance:
+def run_by_label(jobs: Mapping[str, Sequence[Callable[[], R]]]) -> list[R]:
+    """Run several lists of jobs as one, with the progress of each list under its label."""
 
-        def counted(item: T) -> R:
-            result = work(item)
-            advance(1)
-            return result
+    def counted(meter_and_job: tuple[Meter, Callable[[], R]]) -> R:
+        meter, job = meter_and_job
+        with meter.part():
+            return job()
 
-        yield from _Map(counted, items, most_waiting).results()
+    with ExitStack() as stack:
+        meters = {label: stack.enter_context(Meter(label, len(jobs[label]))) for label in jobs}
+        items = [(meters[label], job) for label in jobs for job in jobs[label]]
+        return list(_Map(counted, items, len(items)).results())
 
 
 class _Map(Generic[T, R]):
@@ -198,6 +205,7 @@ class _Map(Generic[T, R]):
         self._interrupted = threading.Event()
         self._interruptions = (*_thread.interruptions, self._interrupted)
         self._clock = _thread.clock
+        self._context = copy_context()  # so that helpers know what they work within
 
     def results(self) -> Iterator[R]:
         try:
@@ -264,7 +272,7 @@ class _Map(Generic[T, R]):
             if any(flag.is_set() for flag in self._interruptions):
                 raise KeyboardInterrupt
             with _charging(self._clock):
-                result = self._work(self._items[index])
+                result = self._context.copy().run(self._work, self._items[index])
             future.set_result(result)
         except BaseException as error:
             self._stop()

@@ -7,7 +7,7 @@ the YAML files as `/defaults/<Class>`, so that every field can be set from the c
 from dataclasses import MISSING, asdict, fields, is_dataclass
 from typing import Any
 
-from asr.recipes import channel, multistream, signal_modeling, streams, time_shift, vfr
+from asr.recipes import channel, demo, multistream, signal_modeling, streams, time_shift, vfr
 from hydra.core.config_store import ConfigStore
 from omegaconf import DictConfig, OmegaConf
 
@@ -57,6 +57,7 @@ _CLASSES = (
     timit.Timit,
     Suite,
     channel.Channel,
+    demo.Demo,
     multistream.Multistream,
     signal_modeling.SignalModeling,
     streams.BandsAndStreams,

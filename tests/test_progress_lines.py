@@ -1,6 +1,7 @@
-"""Without a terminal, the long steps that go through no utterances say the time left too."""
+"""A long step shows how far it is and the time left, in one bar or one line at a time."""
 
 import logging
+import re
 
 import pytest
 from helpers import write
@@ -8,6 +9,7 @@ from helpers import write
 from asr import progress
 from asr.hmm import Decoder, HmmSettings, Topology
 from asr.language import LetterToSound, Pronunciation, compile_arpa
+from asr.parallel import map_in_parallel, parallel_map, run_all, run_by_label, using_threads
 
 LEXICON = {"ab": [Pronunciation(("A", "B"))]}
 ARPA = "\\data\\\nngram 1=2\nngram 2=1\n\\1-grams:\n-1 </s>\n-1 ab\n\\2-grams:\n-1 ab ab\n\\end\\\n"
@@ -28,7 +30,39 @@ def test_a_slow_start_gives_no_estimate(monkeypatch, caplog):
     countdown = progress.Countdown("training", 100)
     for now_s[0], amount in ((15, 1), (20, 49)):
         countdown.advance(amount)
-    assert caplog.messages == ["training: 50% done, 20 s left"]
+    assert caplog.messages == ["training: 50% done, 5 s left"]
+
+
+@pytest.mark.parametrize("threads", [1, 3])
+def test_a_step_in_shards_has_one_line_which_moves_within_each(lines, caplog, threads):
+    def shard():
+        with progress.progress("a shard", 10) as advance:
+            for _ in parallel_map(abs, range(10), "within a shard"):
+                map_in_parallel(lambda _: list(progress.counted("ab", "on a helper")), range(3))
+                advance(1)
+            advance.say("news")
+
+    with using_threads(threads):
+        run_by_label({"encoding": [shard, shard], "training": [shard]})
+    percents = {"encoding": [], "training": []}
+    for line in lines():
+        label, percent = re.fullmatch(r"(.+): (\d+)% done", line).groups()
+        percents[label].append(int(percent))
+    assert percents["encoding"][:18] == list(range(10, 100, 5))
+    assert percents["training"][:8] == list(range(20, 100, 10))
+    assert all(each.is_housekeeping for each in caplog.records if "news" in each.message)
+
+
+def test_a_terminal_has_one_bar_for_a_step_in_shards(monkeypatch):
+    monkeypatch.setattr(progress, "shows_bars", lambda: True)
+
+    def shard():
+        with progress.progress("a shard", 4) as advance:
+            advance(1)
+            return [(bar.description, bar.percentage) for bar in progress._bars.tasks]
+
+    assert run_all([shard, shard], "encoding") == [[("encoding", 12.5)], [("encoding", 62.5)]]
+    assert not progress._bars.tasks
 
 
 def test_reading_a_language_model(lines, tmp_path):

@@ -21,6 +21,9 @@ from asr.api.overrides import advice, split_arguments
 from asr.api.process import allow_local_modules, logging_to_stderr
 from asr.errors import AsrError
 
+# Hydra prints every library's INFO lines, and these have one for each request to the Hub.
+_TALKATIVE = "httpx", "httpx2"
+
 
 class Refusal(BaseException):
     """Carries an `AsrError` past Hydra, which would add its own words or only warn."""
@@ -79,10 +82,15 @@ def _own_hydra() -> Iterator[None]:
     root = logging.getLogger()
     handlers = list(root.handlers)
     level = root.level
+    talkative = [each for each in map(logging.getLogger, _TALKATIVE) if not each.level]
     GlobalHydra.instance().clear()
+    for logger in talkative:
+        logger.setLevel(logging.WARNING)
     try:
         yield
     finally:
+        for logger in talkative:
+            logger.setLevel(logging.NOTSET)
         GlobalHydra.instance().hydra = outer_app
         HydraConfig.instance().cfg = outer_config
         root.handlers[:] = handlers

@@ -25,6 +25,7 @@ The corpus:
   corpus.fold: The one of those folds that is tested.
   corpus.size: The number of synthetic training utterances.
   corpus.seed: The seed of the synthetic corpus.
+  corpus.left_out: The synthetic voices that do not speak.
   corpus.noise_floor_db: The level of the noise under the synthetic speech.
   train_minutes: Train on evenly spaced utterances of about this length in all.
   sample_rate: The model's rate in Hz. Unset, it is the corpus's commonest.
@@ -264,7 +265,7 @@ The experiment:
   recipe.microphone: The impulse response for `channel`'s Figure 2. Unset, a tilt is simulated.
   recipe.line: The condition that stands for NTIMIT in `channel`, as in `corpus:ntimit`. Unset, the telephone channel is simulated.
   recipe.wide_band: The noises of the whole band in which `streams` is tested.
-  recipe.band_snr_db: The SNR of the noises that `streams` puts within one band.
+  recipe.band_snr_db: The SNR of the noises that `streams` and `demo` put within one band.
   recipe.vowels: In `signal_modeling`, run the vowel task. It needs phone times or an ARPAbet lexicon.
   export.what: What `asr features` writes, which is `features` or `posteriors`.
   export.format: Their format, which is `npz`, `ark` or `htk`.

@@ -3,7 +3,7 @@
 import logging
 import threading
 from collections import defaultdict
-from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence, Sized
 from contextlib import ExitStack
 from functools import partial
 from pathlib import Path
@@ -15,7 +15,7 @@ from asr.cache.step import Step
 from asr.cache.store import Store
 from asr.errors import some
 from asr.notes import log_quietly
-from asr.parallel import cpu_timed, run_all
+from asr.parallel import cpu_timed, run_by_label
 from asr.progress import FIRST_LINE_S
 
 log = logging.getLogger(__name__)
@@ -88,9 +88,14 @@ class Cache(Store):
 
         Steps that another process is building are left until the rest are done.
         """
-        jobs = [partial(self._build_unlocked, group) for group in groups]
-        doing = ", ".join(dict.fromkeys(group[0].activity or group[0].kind for group in groups))
-        left = run_all(jobs, f"{doing} ({len(jobs)} parts)") if len(jobs) > 1 else [jobs[0]()]
+        by_activity = defaultdict(list)
+        for group in groups:
+            activity = group[0].activity or group[0].kind
+            by_activity[activity].append(partial(self._build_unlocked, group))
+        if len(groups) == 1:  # the step's own progress says more
+            left = [self._build_unlocked(groups[0])]
+        else:
+            left = run_by_label({_label(*each): each[1] for each in by_activity.items()})
         for step in (step for group in left for step in group):
             if not self.has(step):
                 log.info("waiting for %s, which another process is building", step.key)
@@ -194,6 +199,10 @@ class Cache(Store):
         for step, folder in folders.items():
             own_s = alone_s[step] if alone_s else clock.seconds / len(folders)
             write_costs(folder, self.costs(step.inputs) | {step.key: round(own_s, 4)})
+
+
+def _label(activity: str, parts: Sized) -> str:
+    return f"{activity} ({len(parts)} parts)" if len(parts) > 1 else activity
 
 
 def _sharing_work(steps: Sequence[Step[Any]]) -> list[Group]:

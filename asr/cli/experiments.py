@@ -16,8 +16,10 @@ from asr.errors import AsrError
 from asr.experiment import check as checks
 from asr.experiment.export import export
 from asr.experiment.folder import claimed
+from asr.files import safe_name
 from asr.notes import is_warning
 from asr.report.terminal import print_results
+from asr.scoring.plot_data import TRAINING, PlotData
 
 
 def run(arguments: Sequence[str]) -> int:
@@ -44,11 +46,23 @@ def _print_run(start: Callable[[], Run]) -> int:
     except runs.OnlyPrinted:
         return SUCCESS
     print_results(done.results)
-    is_below_here = done.folder.is_relative_to(Path.cwd())
-    print(f"Saved in {done.folder.relative_to(Path.cwd()) if is_below_here else done.folder}")
+    if figure := _main_figure(done):
+        print(f"Figure: {_from_here(figure)}")
+    print(f"Saved in {_from_here(done.folder)}")
     if done.results.failures:
         raise AsrError(f"{len(done.results.failures)} of the jobs failed.")
     return SUCCESS
+
+
+def _main_figure(done: Run) -> Path | None:
+    """The first plot of a recipe or a sweep. Training curves show no result."""
+    figures = PlotData.load(done.folder / "exhibits.json").figures
+    names = [safe_name(figure.name) for figure in figures if figure.name != TRAINING]
+    return done.folder / "figures" / f"{names[0]}.png" if names else None
+
+
+def _from_here(path: Path) -> Path:
+    return path.relative_to(Path.cwd()) if path.is_relative_to(Path.cwd()) else path
 
 
 def check(arguments: Sequence[str]) -> int:

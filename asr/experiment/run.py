@@ -22,6 +22,7 @@ from asr.experiment.wiring.training import fit_front_ends, train_all
 from asr.experiment.workspace import Workspace
 from asr.frontend import Condition
 from asr.language.arpa_writing import arpa_text
+from asr.notes import warning
 from asr.scoring.results import Metric, corpus_in_words
 from asr.steps.corpus.data import Data
 from asr.steps.decode.decoding import Decode
@@ -92,12 +93,11 @@ def _list_suspects(replicate: Replicate, outcome: Outcome) -> None:
     if not suspects:
         return
     outcome.transcripts[SUSPECTS] = {key: (faults,) for key, faults in suspects.items()}
-    is_left_out = replicate.first.config.align.leave_out_suspects
-    remedy = "Such text is left out." if is_left_out else "align.leave_out_suspects=true omits it."
-    found = (
-        f"The text of {counted(len(suspects), 'training utterance')} seems wrong: see {SUSPECTS}."
-    )
-    outcome.note([f"{found} {remedy}"])
+    found = f"{counted(len(suspects), 'training utterance')} seems wrong: see {SUSPECTS}."
+    if replicate.first.config.align.leave_out_suspects:
+        outcome.note([f"The text of {found} Such text is left out."])
+    else:
+        outcome.note([warning(f"the text of {found} align.leave_out_suspects=true omits it.")])
 
 
 def _decodings(system: System, conditions: list[Condition]) -> Iterator[Decode]:

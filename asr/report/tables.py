@@ -11,6 +11,7 @@ from pathlib import Path
 from statistics import mean, stdev, variance
 
 from asr.errors import some
+from asr.notes import needs_action
 from asr.report import set_ups, verdicts
 from asr.report.labels import headings, in_words
 from asr.scoring import Results, Row, Score, score
@@ -229,16 +230,29 @@ def primary_confusions(results: Results, folder: Path) -> Iterator[TextTable]:
             )
 
 
+def pressing_remarks(results: Results) -> list[str]:
+    """The remarks that a terminal shows: failures, findings, and warnings that need action."""
+    notes = [n for n in results.notes if needs_action(n) or results.note_kinds.get(n) == "finding"]
+    return [*_failures(results), *_summaries(results), *notes]
+
+
+def _failures(results: Results) -> list[str]:
+    return [f"Failed: {name}: {cause}" for name, cause in results.failures.items()]
+
+
+def _summaries(results: Results) -> list[str]:
+    return list(map(set_ups.summary, set_ups.by_main_claim(results.claims)))
+
+
 def remarks(results: Results) -> list[str]:
-    notes = [f"Failed: {name}: {cause}" for name, cause in results.failures.items()]
+    notes = _failures(results)
     if found := results.diagnosis:
         notes.append(
             f"On clean speech, {results.primary} has a character error rate of {found.cer:.1f}%. "
             f"{found.unseen_percent:.1f}% of the words are unseen, and the perplexity is "
             f"{found.perplexity:,.0f}."
         )
-    notes += map(set_ups.summary, set_ups.by_main_claim(results.claims))
-    notes += results.notes
+    notes += [*_summaries(results), *results.notes]
     if results.skipped:
         notes.append(
             f"Skipped in training (results.json says why): {some(list(results.skipped), 5)}."

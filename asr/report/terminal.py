@@ -1,6 +1,7 @@
 """Tables for a terminal, within 80 columns."""
 
 import io
+import textwrap
 from collections.abc import Iterator
 from dataclasses import replace
 
@@ -9,14 +10,14 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from asr.report.tables import Cell, TextTable, heading, marked_grids, remarks
+from asr.report.tables import Cell, TextTable, heading, marked_grids, pressing_remarks
 from asr.report.verdicts import groups, sentence, verdict
 from asr.scoring import Results
 from asr.scoring.results import Judgement
 
 WIDTH = 80
 _NAME_WIDTH = 36
-_SPEAKERS_SHOWN = 3
+_HEADING_WIDTH = 16  # a longer one takes two lines, if the table is too wide otherwise
 _BEFORE_A_COMMAND = "To repeat it: `"
 
 
@@ -31,26 +32,18 @@ def results_text(results: Results) -> str:
 def print_results(results: Results, console: Console | None = None) -> None:
     console = console or _console()
     console.print(Text(heading(results), "bold"))
-    for grid in marked_grids(results):
-        print_grid(_shortened(grid) if results.trained else grid, console)
+    # A run's listings, such as its errors by speaker, are left to its report.
+    for grid in marked_grids(replace(results, listings=[]) if results.trained else results):
+        print_grid(grid, console)
     for title, claims in groups(results.claims).items():
         console.print(Text(f"\n{title}", "bold"))
         for claim in claims:
             console.print(_claim_line(claim))
-    for note in [""] * bool(results.claims) + remarks(results):
+    for note in [""] * bool(results.claims) + pressing_remarks(results):
         words, _, command = note.partition(_BEFORE_A_COMMAND)
         console.print(Text(words + _BEFORE_A_COMMAND[:-2] * bool(command)))
         if command:  # on one line, so that it can be copied
             console.print(Text(f"  {command[:-1]}"), soft_wrap=True)
-
-
-def _shortened(grid: TextTable) -> TextTable:
-    """Shorten a long table. Of a run's speakers, only those with the most errors are listed."""
-    if grid.header[0] != "system" and (n_more := len(grid.rows) - _SPEAKERS_SHOWN) > 1:
-        return replace(
-            grid, rows=grid.rows[:-n_more], legend=f"results.md has {n_more} more speakers."
-        )
-    return grid
 
 
 def _claim_line(claim: Judgement) -> Table:
@@ -68,6 +61,8 @@ def print_grid(grid: TextTable, console: Console | None = None) -> None:
     # Intervals are left to the files when a table has many columns of scores.
     intervals = sum(bool(cell.interval) for cell in next(iter(grid.rows), ())) <= 1
     console.print(Text(f"\n{grid.title}", "bold"))
+    if len(list(_parts(grid, intervals))) > 1:
+        grid = replace(grid, header=list(map(_wrapped, grid.header)))
     for number, part in enumerate(_parts(grid, intervals)):
         if number:
             console.print(Text("(continued)", "dim"))
@@ -95,12 +90,16 @@ def _text(cell: Cell, intervals: bool) -> str:
     return " ".join(filter(None, parts))
 
 
+def _wrapped(heading: str) -> str:
+    return textwrap.fill(heading, _HEADING_WIDTH, break_long_words=False, break_on_hyphens=False)
+
+
 def _parts(grid: TextTable, intervals: bool) -> Iterator[TextTable]:
-    widths = [
-        2
-        + min(max([len(name), *(len(_text(row[k], intervals)) for row in grid.rows)]), _NAME_WIDTH)
+    columns = (
+        [*name.split("\n"), *(_text(row[k], intervals) for row in grid.rows)]
         for k, name in enumerate(grid.header)
-    ]
+    )
+    widths = [2 + min(max(map(len, lines)), _NAME_WIDTH) for lines in columns]
     chosen = names = list(range(grid.text_columns))
     for k in range(len(names), len(widths)):
         if chosen != names and sum(widths[j] for j in [*chosen, k]) > WIDTH:

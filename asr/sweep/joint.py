@@ -8,7 +8,7 @@ from statistics import mean
 
 from asr.errors import AsrError, some
 from asr.lazy import lazy
-from asr.notes import warning
+from asr.notes import kind_of, warning
 from asr.scoring import Results
 from asr.scoring.results import Listing
 from asr.sweep.best import best_setting, notes_on_best
@@ -47,7 +47,8 @@ class Joint:
         joint = Results(corpora or "no", None, [], title=JOINT_TITLE, failures=self.found.failures)
         for setting in self.settings:
             _merge(joint, setting, self._out, several=len(self.settings) > 1)
-        joint.notes = [*self.found.notes, *_notes(self.settings)]
+        of_runs = list(_notes(self.settings))
+        joint.notes = [*self.found.notes, *of_runs]
         joint.runs = self.table()
         if self.baseline:
             base = self.baseline.first.results
@@ -58,6 +59,8 @@ class Joint:
             joint.best = best.label
         flags = [flag for plan in self.found.plans[:1] for flag in plan.flags]
         joint.notes[:0] = notes_on_best(self.settings, self.records, flags)
+        own = (note for note in joint.notes if note not in of_runs and kind_of(note) == "remark")
+        joint.note_kinds = dict.fromkeys(own, "finding")
         joint.listings += self._every_system()
         return joint
 

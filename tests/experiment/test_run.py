@@ -1,8 +1,12 @@
+import logging
+import re
+
 import numpy as np
 import pytest
 from helpers import SMALL, results, wired, write, write_kaldi, write_tone
 
 from asr import Recognizer
+from asr.api.hydra_app import launch
 from asr.experiment.run import trained_on
 from asr.frontend import Condition, Frames
 from asr.recognizer import Features
@@ -296,3 +300,24 @@ def test_tuning_walks_to_a_broad_minimum_past_a_lucky_point():
 )
 def test_a_model_says_how_much_speech_it_had(duration_s, corpus, note):
     assert trained_on(duration_s, corpus) == note
+
+
+def test_only_warnings_follow_the_table_and_the_report_has_the_rest(asr, tmp_path, undrawn):
+    edge = "tune.word_penalties=[150,300]"
+    done = asr("run", "experiment=tiny", "streams=single", edge, "hydra.run.dir=run")
+    after = " ".join(done.out.partition("[95% interval]")[2].split())
+    (warning,) = (note for note in results(tmp_path / "run")["notes"] if "Warning" in note)
+    assert after == f"{warning} Saved in run"
+    report = (tmp_path / "run/results.md").read_text()
+    assert "Errors by speaker" in report
+    assert "The speech is synthetic" in report
+
+
+def test_no_line_of_an_http_request_reaches_the_terminal(monkeypatch, capsys):
+    def task(_):
+        for name in ("httpx", "httpx2", "my_module"):
+            logging.getLogger(name).info("said by %s", name)
+
+    monkeypatch.setattr(logging.getLogger(), "handlers", [])
+    launch(task, ["hydra.run.dir=."])
+    assert re.findall("said by (.+)", capsys.readouterr().out) == ["my_module"]

@@ -41,11 +41,28 @@ class Synthetic:
     """The maker of the synthetic corpus.
 
     `size` training utterances; dev and test each get `size * 0.2`, from voices of their own.
+    The voices that are `left_out` do not speak.
     """
 
     size: Count = 500
     seed: Natural = 0
     noise_floor_db: float = -35.0
+    left_out: tuple[str, ...] = ()
+
+    def __post_init__(self) -> None:
+        known = [voice for voices in VOICES.values() for voice in voices]
+        if unknown := [voice for voice in self.left_out if voice not in known]:
+            raise AsrError(f"corpus.left_out: {unknown[0]} is none of {', '.join(known)}.")
+        for split, voices in self._voices.items():
+            if not voices:
+                raise AsrError(f"corpus.left_out leaves no voice for the {split} set.")
+
+    @property
+    def _voices(self) -> dict[str, list[str]]:
+        return {
+            split: [voice for voice in voices if voice not in self.left_out]
+            for split, voices in VOICES.items()
+        }
 
     def generate(self, folder: Path) -> None:
         arguments = [json.dumps(asdict(self)), str(folder.resolve())]
@@ -74,7 +91,7 @@ class Synthetic:
 
         espeak = Espeak(self.seed)
         index: dict[str, list[dict[str, Any]]] = {}
-        for number, (split, voices) in enumerate(VOICES.items()):
+        for number, (split, voices) in enumerate(self._voices.items()):
             rng = np.random.default_rng([self.seed, number])
             index[split] = []
             for count in range(self.size if split == "train" else max(2, self.size // 5)):
