@@ -9,6 +9,7 @@ from asr.compat.moved import forward_old_imports
 # The source is read now, so that cache keys describe the code that this process has imported.
 from asr.digests import snapshot  # noqa: F401
 from asr.errors import AsrError
+from asr.lazy import importing_on_first_use
 
 if TYPE_CHECKING:
     from asr.api.finished import Run
@@ -20,22 +21,13 @@ __all__ = ["AsrError", "Recognizer", "Run", "reproduce", "run"]
 ensure_numba_can_cache()
 forward_old_imports()
 
-# Imported on first use, so that commands which need no network skip torch.
-_HOMES = {
-    "Recognizer": "asr.recognizer",
-    "Run": "asr.api.finished",
-    "reproduce": "asr.api.runs",
-    "run": "asr.api.runs",
-}
+# So that commands which need no network skip torch.
+_find, __dir__ = importing_on_first_use(
+    __name__, Recognizer="recognizer", Run="api.finished", reproduce="api.runs", run="api.runs"
+)
 
 
 def __getattr__(name: str) -> Any:
     if name == "__version__":
         return importlib.import_module("importlib.metadata").version("hybrid-asr")
-    if name in _HOMES:
-        return getattr(importlib.import_module(_HOMES[name]), name)
-    raise AttributeError(f"module 'asr' has no attribute {name!r}")
-
-
-def __dir__() -> list[str]:
-    return sorted({*globals(), *__all__})
+    return _find(name)

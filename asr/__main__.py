@@ -1,4 +1,4 @@
-from asr.cli import main
+from asr.cli import program
 
 if __name__ == "__main__":
-    raise SystemExit(main())
+    raise SystemExit(program())

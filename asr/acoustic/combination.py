@@ -6,10 +6,10 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cache
 from inspect import signature
-from typing import ClassVar, Literal, Self
+from types import ModuleType
+from typing import Any, ClassVar, Literal, Self
 
 import numpy as np
-import torch
 
 from asr.acoustic.context import Context
 from asr.errors import AsrError
@@ -18,6 +18,7 @@ from asr.settings import NonNegative, Positive
 Rule = Literal["product", "sum", "inverse_entropy"]
 Threshold = Positive | Literal["mean"] | None
 _DISTRUSTED_ENTROPY = 10_000.0
+_LEAST_TERM = -1e30
 _BITS = math.log(2)  # in nats
 
 
@@ -100,10 +101,9 @@ class Combination:
         """Combine the experts' log posteriors, each [T, outputs], into one such matrix."""
         if len(log_posteriors) == 1:
             return log_posteriors[0]
-        stacked = torch.from_numpy(np.stack(log_posteriors))
-        return _combine(
-            self.rule, stacked, self._weights(log_posteriors, context), self.entropy_threshold
-        ).numpy()
+        weights = self._weights(log_posteriors, context)
+        with np.errstate(divide="ignore"):  # a weight may be 0
+            return _combine(self.rule, np.stack(log_posteriors), weights, self.entropy_threshold)
 
     def frame_weights(
         self, log_posteriors: Sequence[np.ndarray], context: Context
@@ -117,20 +117,16 @@ class Combination:
         """The weights [experts, T] that its call uses, unless it has a call of its own."""
         if type(self).__call__ is not Combination.__call__:
             return None
-        stacked = torch.from_numpy(np.stack(log_posteriors))
-        weights = self._weights(log_posteriors, context).reshape(len(stacked), -1)
+        stacked = np.stack(log_posteriors)
+        weights = self._weights(log_posteriors, context).reshape(len(stacked), -1, 1)
         if self.rule == "inverse_entropy":
-            weights = _by_inverse_entropy(stacked, weights[..., None], self.entropy_threshold)[
-                ..., 0
-            ]
-        return weights.expand(stacked.shape[:2]).numpy().copy()
+            weights = _by_inverse_entropy(stacked, weights, self.entropy_threshold)
+        return np.broadcast_to(weights[..., 0], stacked.shape[:2]).copy()
 
-    def _weights(
-        self, log_posteriors: Sequence[np.ndarray], context: Context | None
-    ) -> torch.Tensor:
+    def _weights(self, log_posteriors: Sequence[np.ndarray], context: Context | None) -> np.ndarray:
         """[experts], or [experts, T], summing to 1."""
         shape = len(log_posteriors), len(log_posteriors[0])
-        weights = torch.tensor(self.weights or [1.0] * shape[0])
+        weights = np.array(self.weights or [1.0] * shape[0], np.float32)
         own = self.frame_weights(log_posteriors, context) if context else None
         if own is not None:
             own = np.asarray(own, np.float64)
@@ -139,9 +135,8 @@ class Combination:
                     f"{type(self).__name__}.frame_weights must return {list(shape)} or "
                     f"[{shape[0]}] weights: none negative, and some positive on each frame."
                 )
-            weights = (
-                weights[:, None] * torch.tensor((own / own.sum(0)).reshape(shape[0], -1)).float()
-            )
+            shares = (own / own.sum(0)).reshape(shape[0], -1)
+            weights = weights[:, None] * shares.astype(np.float32)
         return weights / weights.sum(0)
 
 
@@ -155,28 +150,33 @@ def _takes_context(call: Callable[..., np.ndarray]) -> bool:
 
 
 def _combine(
-    rule: Rule, log_posteriors: torch.Tensor, weights: torch.Tensor, threshold: Threshold = None
-) -> torch.Tensor:
-    """Combine [experts, T, outputs] into [T, outputs], by `weights` [experts] or [experts, T]."""
+    rule: Rule, log_posteriors: Any, weights: Any, threshold: Threshold, xp: ModuleType = np
+) -> Any:
+    """Combine [experts, T, outputs] into [T, outputs], by `weights` [experts] or [experts, T].
+
+    `xp` is the arrays' library: numpy, or torch where the weights need a gradient.
+    """
     if rule == "product" and weights.ndim == 1:
-        return torch.tensordot(weights, log_posteriors, 1)
+        return xp.tensordot(weights, log_posteriors, 1)
     weights = weights.reshape(len(weights), -1, 1)
     if rule == "product":
         return (weights * log_posteriors).sum(0)
     if rule == "inverse_entropy":
-        weights = _by_inverse_entropy(log_posteriors, weights, threshold)
-    return torch.logsumexp(weights.log() + log_posteriors, 0)
+        weights = _by_inverse_entropy(log_posteriors, weights, threshold, xp)
+    terms = xp.log(weights) + log_posteriors
+    largest = xp.amax(terms, 0).clip(min=_LEAST_TERM)  # taken out, so that the sum cannot underflow
+    return largest + xp.log(xp.exp(terms - largest).sum(0))
 
 
 def _by_inverse_entropy(
-    log_posteriors: torch.Tensor, weights: torch.Tensor, threshold: Threshold
-) -> torch.Tensor:
+    log_posteriors: Any, weights: Any, threshold: Threshold, xp: ModuleType = np
+) -> Any:
     """Trust the surer experts (Misra, Bourlard and Tyagi, 2003). Gives weights [experts, T, 1]."""
-    entropy = -(log_posteriors.exp() * log_posteriors).sum(2, keepdim=True)
+    entropy = -(xp.exp(log_posteriors) * log_posteriors).sum(2)[..., None]
     if threshold is not None:
         limit = entropy.mean(0) if threshold == "mean" else threshold * _BITS
-        entropy = entropy.where(entropy <= limit, _DISTRUSTED_ENTROPY)
-    weights = weights / entropy.clamp(min=1e-4)
+        entropy = xp.where(entropy <= limit, entropy, _DISTRUSTED_ENTROPY)
+    weights = weights / entropy.clip(min=1e-4)
     return weights / weights.sum(0)
 
 
@@ -197,11 +197,14 @@ def learn_weights(
     rule: Rule, log_posteriors: np.ndarray, labels: np.ndarray, threshold: Threshold = None
 ) -> tuple[float, ...]:
     """The weights that minimise cross-entropy on frames [experts, T, outputs]."""
+    import torch  # slow to import
+
+    tensor = torch.from_numpy(log_posteriors)
     logits = torch.zeros(len(log_posteriors), requires_grad=True)
     optimizer = torch.optim.Adam([logits], lr=0.1)
     for _ in range(60):
         optimizer.zero_grad()
-        combined = _combine(rule, torch.from_numpy(log_posteriors), logits.softmax(0), threshold)
+        combined = _combine(rule, tensor, logits.softmax(0), threshold, torch)
         torch.nn.functional.cross_entropy(combined, torch.from_numpy(labels).long()).backward()
         optimizer.step()
     return tuple(round(weight, 4) for weight in logits.softmax(0).tolist())

@@ -1,30 +1,31 @@
-"""Where a network computes, and in what precision."""
+"""Where a network computes, and in what precision.
+
+torch is imported only where it is used, since MLPs recognise in fp32 without it.
+"""
 
 import platform
-import re
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Annotated, Literal, TypeVar
+from typing import TYPE_CHECKING, Annotated, Literal, TypeVar
 
-import torch
+from llvmlite.binding import get_host_cpu_features
 from pydantic import StringConstraints
 
 from asr.errors import AsrError
 from asr.parallel import map_in_parallel
 from asr.settings import Keyed
 
+if TYPE_CHECKING:
+    import torch
+
 T = TypeVar("T")
 R = TypeVar("R")
 Precision = Literal["auto", "fp32", "bf16"]
 Device = Annotated[str, StringConstraints(pattern=r"^(cpu|cuda(:\d+)?)$")]
 
-_ARCHITECTURE = re.compile(r"(?P<form>sm|compute)_(?P<major>\d+)(?P<minor>\d)(?P<suffix>[af]?)")
-_CUDA_12_6 = (5, 0), (9, 0)  # the compute capabilities that torch's builds for it cover
-_REINSTALL = (
-    "pip install --force-reinstall {} torchaudio --index-url https://download.pytorch.org/whl/{}"
-)
+_X86 = "x86_64", "AMD64"
 
 
 @dataclass(frozen=True)
@@ -59,30 +60,30 @@ class Hardware(Keyed):
         return next((each.resolved() for each in choices if not each._lack()), CPU)
 
     def _lack(self) -> str | None:
-        if not torch.cuda.is_available():
-            return (
-                "torch finds no CUDA device here. Use device=cpu, or send the training to a GPU "
-                "with hydra/launcher=submitit_slurm."
-            )
-        count = torch.cuda.device_count()
-        if int(self.device.partition(":")[2] or 0) >= count:
-            return f"this machine has only cuda:0 to cuda:{count - 1}. Use device=cuda."
-        return _lack_of_kernels(self.device)
+        from asr.acoustic.gpu import lack_of
+
+        return lack_of(self.device)
 
     def _has_bf16(self) -> bool:
         if not self.is_gpu:
-            return getattr(torch.cpu, "_is_avx512_bf16_supported", bool)()
+            return platform.machine() in _X86 and get_host_cpu_features().get("avx512bf16", False)
+        import torch
+
         with torch.cuda.device(self.device):
             return torch.cuda.is_bf16_supported(including_emulation=False)
 
     @property
-    def dtype(self) -> torch.dtype:
+    def dtype(self) -> "torch.dtype":
+        import torch
+
         return torch.bfloat16 if self.precision == "bf16" else torch.float32
 
     @property
     def model_name(self) -> str:
         """The model name of the GPU, or of the CPU."""
         if self.is_gpu:
+            import torch
+
             return torch.cuda.get_device_name(self.device)
         info = Path("/proc/cpuinfo")
         lines = info.read_text().splitlines() if info.exists() else []
@@ -98,6 +99,8 @@ class Hardware(Keyed):
 
     def autocast(self) -> AbstractContextManager[object]:
         """A context in which a module of fp32 weights computes in this precision."""
+        import torch
+
         kind = torch.device(self.device).type
         return torch.autocast(kind, torch.bfloat16, enabled=self.precision == "bf16")
 
@@ -105,42 +108,15 @@ class Hardware(Keyed):
 CPU = Hardware()
 
 
-def _lack_of_kernels(device: str) -> str | None:
-    """What to install, if this build of torch has no code for the GPU's architecture."""
-    built = [found for name in torch.cuda.get_arch_list() if (found := _ARCHITECTURE.match(name))]
-    if not built:  # as with ROCm, whose architectures have other names
-        return None
-    capability = torch.cuda.get_device_capability(device)
-    if any(_runs_on(capability, code) for code in built):
-        return None
-    release = torch.__version__.partition("+")[0]
-    if capability < _CUDA_12_6[0]:
-        remedy = "No build that this package can use has any, so use device=cpu."
-    elif capability <= _CUDA_12_6[1]:
-        remedy = f"Install one that has: {_REINSTALL.format(f'torch=={release}', 'cu126')}"
-    else:
-        remedy = f"Install a newer one: {_REINSTALL.format('torch', 'cu130')}"
-    return (
-        f"{torch.cuda.get_device_name(device)} has compute capability "
-        f"{capability[0]}.{capability[1]}, and this build of torch has no kernels for it, "
-        f"only for {', '.join(code[0] for code in built)}. {remedy}"
-    )
-
-
-def _runs_on(capability: tuple[int, int], code: re.Match[str]) -> bool:
-    """A binary runs on later GPUs of its major version, and PTX (`compute`) on any later one."""
-    built_for = int(code["major"]), int(code["minor"])
-    if code["suffix"] == "a":  # specific to one architecture
-        return capability == built_for
-    is_portable = code["form"] == "compute" and not code["suffix"]
-    return capability >= built_for and (is_portable or capability[0] == built_for[0])
-
-
 @contextmanager
 def explaining_full_memory() -> Iterator[None]:
     try:
         yield
-    except torch.cuda.OutOfMemoryError as error:
+    except RuntimeError as error:
+        import torch
+
+        if not isinstance(error, torch.cuda.OutOfMemoryError):
+            raise
         raise AsrError(
             "the GPU's memory is full. Lower train.batch_size or the network's size, set threads=1 "
             "so that one expert uses it at a time, or use device=cpu. Finished steps are kept."
@@ -152,6 +128,8 @@ def choose_repeatable_kernels() -> None:
 
     cuDNN would otherwise pick its convolutions by timing them, and some add in any order.
     """
+    import torch
+
     torch.backends.cudnn.deterministic = True
     torch.backends.cudnn.benchmark = False
 
@@ -159,6 +137,8 @@ def choose_repeatable_kernels() -> None:
 @contextmanager
 def without_denormals() -> Iterator[None]:
     """In this thread, take floats under 1e-38 as zero. CPUs are many times slower on them."""
+    import torch
+
     torch.set_flush_denormal(True)
     try:
         yield

@@ -5,12 +5,14 @@ are an `Estimator`, which trains itself. No class need subclass these: the membe
 """
 
 from collections.abc import Iterator, Sequence
-from typing import Any, Protocol, Self, runtime_checkable
+from typing import TYPE_CHECKING, Any, Protocol, Self, runtime_checkable
 
 import numpy as np
-import torch
 
 from asr.acoustic.hardware import Hardware
+
+if TYPE_CHECKING:
+    import torch
 
 Examples = Sequence[tuple[np.ndarray, np.ndarray]]  # each utterance's features [T, D], labels [T]
 Arrays = dict[str, np.ndarray]
@@ -39,7 +41,7 @@ class FrameClassifier(Protocol):
 class Network(Protocol):
     """A frozen dataclass that describes an architecture."""
 
-    def build(self, n_inputs: int, n_outputs: int) -> torch.nn.Module:
+    def build(self, n_inputs: int, n_outputs: int) -> "torch.nn.Module":
         """A module from standardised frames [batch, T, n_inputs] to logits [..., n_outputs]."""
 
 
@@ -82,7 +84,7 @@ class AnyExpert(FrameClassifier, Protocol):
     def reach(self) -> int:
         """How many frames on either side an output depends on."""
 
-    def chunk_logits(self, frames: torch.Tensor) -> torch.Tensor:
+    def chunk_logits(self, frames: "torch.Tensor") -> "torch.Tensor":
         """Logits from standardised frames [batch, T, columns]; gradients pass to them."""
 
     def on(self, hardware: Hardware) -> Self: ...
@@ -93,7 +95,7 @@ class Trainable(AnyExpert, Protocol):
 
     def standardised(self, values: np.ndarray) -> np.ndarray: ...
 
-    def make_module(self) -> torch.nn.Module:
+    def make_module(self) -> "torch.nn.Module":
         """A new module that holds its weights, and maps chunks as `chunk_logits` does."""
 
     def with_weights(self, weights: Arrays) -> Self:

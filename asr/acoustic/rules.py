@@ -6,9 +6,8 @@ from itertools import product
 from typing import Annotated, ClassVar, Literal
 
 import numpy as np
-import torch
 from annotated_types import MinLen
-from scipy.special import log_expit, softmax
+from scipy.special import log_expit, log_softmax, softmax
 
 from asr.acoustic.combination import Combination
 from asr.acoustic.context import Context
@@ -150,8 +149,8 @@ class Approximate(Combination):
         self, log_posteriors: Sequence[np.ndarray], context: Context | None = None
     ) -> np.ndarray:
         assert context
-        members = torch.tensor(list(product((0.0, 1.0), repeat=len(log_posteriors)))[1:])
-        log_priors = torch.tensor(context.log_priors, dtype=torch.float32)
-        log_ratios = torch.from_numpy(np.stack(log_posteriors)) - log_priors
-        subsets = (torch.tensordot(members, log_ratios, 1) + log_priors).log_softmax(2)
-        return Combination(self.rule)(list(subsets.numpy()))
+        members = np.array(list(product((0, 1), repeat=len(log_posteriors)))[1:], np.float32)
+        log_priors = np.asarray(context.log_priors, np.float32)
+        log_ratios = np.stack(log_posteriors) - log_priors
+        subsets = log_softmax(np.tensordot(members, log_ratios, 1) + log_priors, axis=2)
+        return Combination(self.rule)(list(subsets))

@@ -1,5 +1,6 @@
 """The `asr` command. Each subcommand imports what it needs only when it runs."""
 
+import gc
 import importlib
 import io
 import os
@@ -10,6 +11,8 @@ from typing import NamedTuple
 from asr.api.process import logging_to_stderr
 from asr.cli.status import INTERRUPTED, MISTAKE, SUCCESS
 from asr.errors import AsrError, explain
+
+_OBJECTS_BETWEEN_COLLECTIONS = 50_000
 
 
 class Command(NamedTuple):
@@ -32,6 +35,18 @@ COMMANDS = {
     "download": Command("storage", "get a free corpus"),
     "cache": Command("caching", "show what the cache holds, or prune it"),
 }
+
+
+def program() -> int:
+    """`main` in a process of its own, which seldom looks for garbage.
+
+    Python would search the libraries' million objects again and again as it imports them, and
+    once more as it exits. That is a third of the time of a short command.
+    """
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+    status = main()
+    gc.freeze()
+    return status
 
 
 def main(arguments: Sequence[str] | None = None) -> int:

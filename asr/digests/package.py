@@ -84,7 +84,8 @@ class Package:
 
     def _read_definitions(self, module: str) -> dict[str, _Definition]:
         definitions: dict[str, _Definition] = defaultdict(_Definition)
-        for statement in without_log_formats(without_docstrings(self._sources[module])).body:
+        tree = without_log_formats(without_docstrings(self._sources[module]))
+        for statement in _top_level(tree):
             if isinstance(statement, ast.Import | ast.ImportFrom):
                 for name, origin in self._imported(statement, module):
                     definitions[name].uses.add(origin)
@@ -123,6 +124,15 @@ class Package:
         is_package = any(other.startswith(f"{module}.") for other in self._sources)
         parts = [*module.split("."), "__init__"] if is_package else module.split(".")
         return ".".join(filter(None, [*parts[: -statement.level], statement.module]))
+
+
+def _top_level(tree: ast.Module) -> Iterator[ast.stmt]:
+    """Its statements. A name that is imported on first use stands under `if TYPE_CHECKING`."""
+    for statement in tree.body:
+        if isinstance(statement, ast.If) and ast.unparse(statement.test) == "TYPE_CHECKING":
+            yield from (*statement.body, *statement.orelse)
+        else:
+            yield statement
 
 
 def _defined(statement: ast.stmt) -> list[str]:

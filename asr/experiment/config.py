@@ -110,7 +110,7 @@ class TuneSettings:
     lm_weights: Annotated[tuple[NonNegative, ...], MinLen(1)] = (1, 2, 4, 6, 9, 13)
     max_utterances: Count = 300
     max_frames: Count = 60_000
-    widen: bool = False
+    widen: bool = True
 
 
 @dataclass(frozen=True)

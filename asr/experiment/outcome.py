@@ -146,7 +146,7 @@ class Outcome:
             shown = list(by_tuning.values())
             text = (
                 f"tuning ended on an edge of {_GRIDS[setting]} for {some(shown, 3)}. "
-                "Add values to that list, or set tune.widen=true."
+                "Add values to that list."
             )
             log.warning(text)
             self.note([warning(text, "grid_edge")])

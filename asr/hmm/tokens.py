@@ -107,6 +107,8 @@ def pass_tokens(
     look_ups = _look_up_cache(lm)
     collect_at = _UNCOLLECTED_LINKS
     best = best_end = 0.0
+    n_nodes = len(graph.bounds) // 2
+    has_one_token_a_node = n_best == 1 and len(lm.first) == 2  # the LM has a single state
 
     for t in range(len(scores)):
         is_last = t == len(scores) - 1
@@ -122,9 +124,10 @@ def pass_tokens(
         n_moved = 0
         n_pool = 0
         while True:
+            is_by_node = has_one_token_a_node and len(buckets) >= n_nodes
             n_moved, n_pool, best = _move(
                 active[:n_active], n_moved, graph, scores[t], pool, n_pool, buckets, best, floor,
-                pruning.beam, n_best,
+                pruning.beam, n_best, is_by_node,
             )  # fmt: skip
             if n_moved == n_active:
                 break
@@ -218,6 +221,7 @@ def _move(
     floor: float,
     beam: float,
     n_best: int,
+    is_by_node: bool,
 ) -> tuple[int, int, float]:
     """Pass `active[n_moved:]` along their arcs into the pool, stopping early if it may overflow.
 
@@ -234,7 +238,10 @@ def _move(
             arc = graph.arcs[a]
             score = start + _gain(arc, graph, frame)
             if score >= floor:
-                slot = _slot(pool, n_pool, buckets, arc.target, state, history, n_best)
+                if is_by_node:
+                    slot = _slot_by_node(pool, n_pool, buckets, arc.target)
+                else:
+                    slot = _slot(pool, n_pool, buckets, arc.target, state, history, n_best)
                 n_pool += slot == n_pool
                 rival = pool[np.uint32(slot)]
                 if score > rival.score:
@@ -290,6 +297,20 @@ def _slot(
     token.state = state
     token.sibling = buckets[bucket]
     buckets[bucket] = n_pool
+    return n_pool
+
+
+@njit(cache=True, nogil=True)
+def _slot_by_node(pool: np.ndarray, n_pool: int, buckets: np.ndarray, node: int) -> int:
+    """`_slot` where each node has one token and a bucket of its own, as in a small word loop."""
+    slot = buckets[np.uint32(node)]
+    if slot != _NONE:
+        return slot
+    token = pool[np.uint32(n_pool)]
+    token.score = -np.inf
+    token.node = node
+    token.state = 0
+    buckets[np.uint32(node)] = n_pool
     return n_pool
 
 

@@ -1,15 +1,19 @@
 """What a trained system consists of."""
 
 from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from asr.acoustic import AnyExpert, Combination, Hardware, LinearInput
+from asr.acoustic import AnyExpert, Combination, Hardware
 from asr.frontend import FrontEnd
 from asr.hmm import Decoder, Topology
 from asr.language import LetterToSound
 from asr.recognizer.rescoring.second_pass import Rescoring
 from asr.text.words import Case
+
+if TYPE_CHECKING:
+    from asr.acoustic import LinearInput
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,7 +34,7 @@ class Parts:
     decoder: Decoder
     word_penalty: float = 0.0
     lm_weight: float = 1.0
-    adaptation: LinearInput | None = None
+    adaptation: "LinearInput | None" = None
     bandwidth_hz: float = 0.0
     notes: tuple[str, ...] = ()
     letter_to_sound: LetterToSound | None = None

@@ -7,11 +7,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from inspect import signature
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from asr.acoustic import LinearInput
 from asr.audio.source import Audio
 from asr.compat.moved import with_old_names
 from asr.corpus.model import existing
@@ -39,6 +38,9 @@ from asr.recognizer.storage import load_parts, save_parts
 from asr.recognizer.transcript import ScoreParts, Transcript, joined, timed
 from asr.recognizer.word_lattice import WordLattice
 from asr.text.words import split_words
+
+if TYPE_CHECKING:
+    from asr.acoustic import LinearInput
 
 log = logging.getLogger(__name__)
 
@@ -392,7 +394,7 @@ class Recognizer(Scorer):
             transcript = transcript.with_lattice(timed_lattice, hypotheses[0])
         return transcript.with_pieces_joined().with_g2p_marked(self.g2p_words)
 
-    def _adapted(self, utterances: Sequence[Features], adaptation: LinearInput) -> list[Features]:
+    def _adapted(self, utterances: Sequence[Features], adaptation: "LinearInput") -> list[Features]:
         """Features moved towards the states of a first pass."""
         spoken = [features for features in utterances if len(features.frames)]
         if not spoken:

@@ -25,7 +25,6 @@ import asr.acoustic
 import asr.frontend
 import asr.hmm
 from asr.acoustic import AnyExpert, Combination, Hardware
-from asr.acoustic.experts.int8 import in_int8
 from asr.acoustic.experts.loading import expert_from_arrays
 from asr.compat.stages import with_branches
 from asr.digests.files import declared_sources
@@ -46,7 +45,7 @@ log = logging.getLogger(__name__)
 FORMAT = 4
 _OWN = {
     f"{package.__name__}.{name}": getattr(package, name)
-    for package in (asr.frontend, asr.acoustic, asr.hmm)
+    for package in (asr.frontend, asr.hmm)
     for name in package.__all__
     if dataclasses.is_dataclass(getattr(package, name))
 }
@@ -55,6 +54,7 @@ _OWN_BY_NAME = [
     f"asr.recognizer.{name}"
     for name in ("Tandem", "EmbeddedModel", "Rescoring", "ArpaLm", "CausalLm")
 ]
+_OWN_BY_NAME += [f"asr.acoustic.{name}" for name in asr.acoustic.__all__]  # some import torch
 _OWN |= {target_of(cls): cls for cls in _OWN.values()}  # those that only compat has
 _TRAINING_AUDIO = "training_audio"
 _Arrays = Mapping[str, np.ndarray]
@@ -202,7 +202,11 @@ def load_parts(
         hardware = build(Hardware, {"device": device, "precision": precision}).resolved()
         parts = _parts(stored, arrays, hardware)
         _require_the_same_files(parts, arrays)
-        return dataclasses.replace(parts, experts=in_int8(parts.experts)) if is_int8 else parts
+        if not is_int8:
+            return parts
+        from asr.acoustic.experts.int8 import in_int8  # it imports torch
+
+        return dataclasses.replace(parts, experts=in_int8(parts.experts))
     except AsrError as error:
         raise AsrError(f"{folder}: {error}") from error
     except (OSError, ValueError, LookupError, TypeError, RecursionError, SafetensorError) as error:

@@ -17,9 +17,7 @@ from asr.sweep.settings import Setting, path_from, settings_of
 from asr.sweep.stored import JOINT_TITLE, Found
 from asr.sweep.table import as_dicts, records_of
 
-_ON_AN_EDGE = warning(
-    "tuning ended on an edge of its grid. Each run's report says where. Try tune.widen=true."
-)
+_ON_AN_EDGE = warning("tuning ended on an edge of its grid. Each run's report says where.")
 
 
 class Joint:

@@ -26,4 +26,3 @@ decoder:
   beam: 25
 tune:
   prior_scales: [0.25, 0.5, 0.75, 1, 1.25]
-  widen: true

@@ -27,5 +27,4 @@ decoder:
   max_word_ends: 150
   lattice_beam: 5
 tune:
-  widen: true
   max_frames: 30000

@@ -145,7 +145,7 @@ _ANY_LANGUAGE = {
     ),
     "encoder_layers": Experiment(
         "asr reproduce asr.recipes.layers.Layers corpus=an4 folds=4 hmm=chain normalize=speaker "
-        "'mlp.hidden=[256,256]' train.epochs=3 align.minutes=12",
+        "'mlp.hidden=[256,256]' train.epochs=3 align.minutes=12 tune.widen=false",
         "encoder",
         ("layers",),
     ),
@@ -199,7 +199,9 @@ EXPERIMENTS = {
     ),
     "an4_best": Experiment("asr run experiment=an4_best seeds=3", "an4"),
     "an4_bigram": Experiment(
-        "asr run experiment=an4_best seeds=3 lm.order=2 'tune.word_penalties=[-8,0,8,19]'", "an4"
+        "asr run experiment=an4_best seeds=3 lm.order=2 'tune.word_penalties=[-8,0,8,19]' "
+        "tune.widen=false",
+        "an4",
     ),
     "robust": Experiment("asr run experiment=robust seeds=3", "an4"),
     "robust_streams": Experiment("asr run experiment=robust_streams seeds=3", "an4"),
@@ -214,7 +216,7 @@ EXPERIMENTS = {
     "sentences_mlp": _on_mini_librispeech(f"experiment=mini_librispeech_mlp {SMALL_LM}"),
     "sentences_streams": Experiment(
         "asr reproduce multistream recipe.clean_only=true "
-        f"experiment=mini_librispeech_streams {SMALL_LM}",
+        f"experiment=mini_librispeech_streams {SMALL_LM} tune.widen=false",
         "mini_librispeech",
         ("table2",),
     ),

@@ -132,6 +132,6 @@ def test_a_wrong_plan_is_refused_before_anything_trains(
     asr, own_modules, old, new, message, monkeypatch
 ):
     own_modules(my_recipe=EXAMPLES["my_recipe"].replace(old, new))
-    for step in ("expert.TrainExpert", "bootstrap_aligner.TrainAligner"):
+    for step in ("expert.TrainExpert", "align.bootstrap_aligner.TrainAligner"):
         monkeypatch.setattr(f"asr.steps.{step}.build", None)
     assert message in asr("reproduce", "my_recipe.Rasta", "experiment=tiny", "seed=9", status=2).err

@@ -27,6 +27,12 @@ def test_help_and_score_do_not_import_torch(tmp_path):
     assert "0.00%" in subprocess.check_output([sys.executable, "-c", code], text=True)
 
 
+def test_mlps_transcribe_in_fp32_without_torch(asr, tiny_run, speech):
+    command = ["transcribe", str(tiny_run), speech.test[0].audio.location, "--precision", "fp32"]
+    code = f"import sys, asr.cli; asr.cli.main({command!r}); assert 'torch' not in sys.modules"
+    assert subprocess.check_output([sys.executable, "-c", code], text=True) == asr(*command).out
+
+
 def test_transcribe_goes_on_past_an_unreadable_file(asr, tiny_run, speech, tmp_path, recognizer):
     samples = speech.test[0].audio.read().samples
     soundfile.write(tmp_path / "stereo.flac", np.column_stack([samples] * 2), 8000)

@@ -38,14 +38,15 @@ def test_a_word_of_the_dev_set_alone_stays_out_of_the_vocabulary(lexicon, tmp_pa
 def test_a_run_says_what_it_used_and_writes_its_ngram(asr, tmp_path, speech):
     write(tmp_path / "more.txt", "Seventy-SEVENS, nineties!\n\nsix sixes\n")
     printed = asr("run", *LETTERS, "lm.text=more.txt", "hydra.run.dir=run").out
-    flat = " ".join(printed.split())
+    report = (tmp_path / "run/results.md").read_text()
+    flat = " ".join(report.split())
     assert "raw-d-dd *" in printed
     assert "The lexicon is each word's own letters." in flat
     assert "The language model is a 3-gram of the training text and more.txt." in flat
     assert (
-        printed.index("Word error rate")
-        < printed.index("character error")
-        < printed.index("lexicon")
+        report.index("Word error rate")
+        < report.index("character error")
+        < report.index("The lexicon")
     )
     assert ("six", "sixes") in read_arpa(tmp_path / "run/lm.arpa")
 
@@ -140,10 +141,10 @@ def test_a_grid_widens_until_its_best_value_is_inside(best):
     assert values["lm_weight"] == pytest.approx(best[2], rel=0.4)
 
 
-def test_a_run_widens_its_grid_only_when_asked():
+def test_a_run_widens_its_grid_unless_told_not_to():
     poor = *SMALL, "lm.order=2", "tune.word_penalties=[100,130]", "tune.lm_weights=[2]"
-    assert wired(*poor).recognizer().word_penalty == 100
-    assert wired(*poor, "tune.widen=true").recognizer().word_penalty < 100
+    assert wired(*poor, "tune.widen=false").recognizer().word_penalty == 100
+    assert wired(*poor).recognizer().word_penalty < 100
 
 
 @pytest.mark.parametrize(

@@ -73,7 +73,7 @@ def test_an_extra_expert_has_its_own_training_and_is_left_out_where_it_cannot_he
 def test_another_rule_decoder_or_noise_trains_nothing(asr, tiny_run, tmp_path, monkeypatch):
     for step in (
         "expert.TrainExpert",
-        "bootstrap_aligner.TrainAligner",
+        "align.bootstrap_aligner.TrainAligner",
         "features.ExtractFeatures",
     ):
         monkeypatch.setattr(f"asr.steps.{step}.build", None)
@@ -303,8 +303,8 @@ def test_a_model_says_how_much_speech_it_had(duration_s, corpus, note):
 
 
 def test_only_warnings_follow_the_table_and_the_report_has_the_rest(asr, tmp_path, undrawn):
-    edge = "tune.word_penalties=[150,300]"
-    done = asr("run", "experiment=tiny", "streams=single", edge, "hydra.run.dir=run")
+    edge = "tune.word_penalties=[150,300]", "tune.widen=false"
+    done = asr("run", "experiment=tiny", "streams=single", *edge, "hydra.run.dir=run")
     after = " ".join(done.out.partition("[95% interval]")[2].split())
     (warning,) = (note for note in results(tmp_path / "run")["notes"] if "Warning" in note)
     assert after == f"{warning} Saved in run"

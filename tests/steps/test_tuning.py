@@ -53,10 +53,11 @@ def test_only_so_many_frames_are_held(tmp_path, monkeypatch):
 
 
 def test_ending_on_an_edge_is_warned_of(asr, tmp_path, undrawn):
-    done = asr("run", *SMALL, "tune.word_penalties=[150,300,600]", "hydra.run.dir=run")
+    narrow = "tune.word_penalties=[150,300,600]", "tune.widen=false"
+    done = asr("run", *SMALL, *narrow, "hydra.run.dir=run")
     warning = (
         "tuning ended on an edge of tune.word_penalties for raw-d-dd (150). "
-        "Add values to that list, or set tune.widen=true."
+        "Add values to that list."
     )
     assert warning in done.err
     assert f"Warning: {warning}" in results(tmp_path / "run")["notes"]

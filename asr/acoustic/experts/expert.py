@@ -1,22 +1,26 @@
-"""An expert: an MLP that gives state posteriors from a window of some feature columns."""
+"""An expert: an MLP that gives state posteriors from a window of some feature columns.
 
-from collections.abc import Sequence
+It recognises in numpy where it can, since importing torch takes longer than a short file does.
+"""
+
 from dataclasses import dataclass, replace
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import numpy as np
-import torch
 from annotated_types import Le
-from torch import nn
-from torch.nn import functional
+from numba import njit
 
-from asr.acoustic.hardware import CPU, Hardware, explaining_full_memory
+from asr.acoustic.hardware import CPU, Hardware
 from asr.acoustic.standardising import Standardising, saved_inputs
 from asr.errors import AsrError
 from asr.lazy import lazy
 from asr.settings import Count
 
-_ROWS = 32  # inputs are padded to a multiple of this, since each new shape compiles a bf16 kernel
+if TYPE_CHECKING:
+    import torch
+
+    from asr.acoustic.experts.torch_mlp import FixedMlp
+
 _MAX_ROWS = 2048
 
 
@@ -35,13 +39,6 @@ class MlpSettings:
     @property
     def offsets(self) -> np.ndarray:
         return (np.arange(self.context) - self.context // 2) * self.context_step
-
-
-def forward(x: torch.Tensor, layers: Sequence[torch.Tensor]) -> torch.Tensor:
-    """Logits. `layers` alternates weights and biases."""
-    for k in range(0, len(layers) - 2, 2):
-        x = functional.linear(x, layers[k], layers[k + 1]).relu_()
-    return functional.linear(x, layers[-2], layers[-1])
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,40 +75,26 @@ class Expert(Standardising):
         return int(self.offsets.max())
 
     @lazy
-    def _tensors(self) -> list[torch.Tensor]:
-        return [self._tensor(layer) for layer in self.layers]
+    def _in_torch(self) -> "FixedMlp":
+        from asr.acoustic.experts.torch_mlp import FixedMlp
 
-    @lazy
-    def _offsets(self) -> torch.Tensor:
-        return torch.tensor(self.offsets, device=self.hardware.device)
-
-    def _tensor(self, array: np.ndarray) -> torch.Tensor:
-        return torch.tensor(array).to(self.hardware.device, self.hardware.dtype)
+        return FixedMlp(self.layers, self.offsets, self.hardware)
 
     def windows(self, frames: np.ndarray, count: int) -> np.ndarray:
         """The rows [len(frames), context] that `frames` read, in an utterance of `count` frames."""
         return np.clip(frames[:, None] + self.offsets, 0, count - 1)
 
-    def logits(self, windows: torch.Tensor) -> torch.Tensor:
+    def logits(self, windows: "torch.Tensor") -> "torch.Tensor":
         """Logits from standardised windows [N, context, columns]; gradients pass to them."""
-        return forward(windows.flatten(1).to(self.hardware.dtype), self._tensors).float()
+        return self._in_torch.logits(windows)
 
-    def _recognising_logits(self, windows: torch.Tensor) -> torch.Tensor:
-        """Logits where no gradient is needed, which a subclass may compute more cheaply."""
-        return self.logits(windows)
+    def chunk_logits(self, frames: "torch.Tensor") -> "torch.Tensor":
+        return self._in_torch.chunk_logits(frames)
 
-    def chunk_logits(self, frames: torch.Tensor) -> torch.Tensor:
-        windows = self._slid_along(frames)
-        return self.logits(windows.flatten(0, 1)).unflatten(0, windows.shape[:2])
+    def make_module(self) -> "torch.nn.Module":
+        from asr.acoustic.experts.torch_mlp import MlpModule
 
-    def _slid_along(self, frames: torch.Tensor) -> torch.Tensor:
-        """Splice chunks [batch, T, columns] into windows [batch, T, context, columns]."""
-        count = frames.shape[1]
-        rows = torch.arange(count, device=frames.device)[:, None] + self._offsets
-        return frames[:, rows.clamp(0, count - 1)]
-
-    def make_module(self) -> nn.Module:
-        return _Mlp(self)
+        return MlpModule(self.layers, self.offsets, self.hardware.device)
 
     def with_weights(self, weights: dict[str, np.ndarray]) -> "Expert":
         return replace(self, layers=tuple(weights.values()))
@@ -119,29 +102,40 @@ class Expert(Standardising):
     def on(self, hardware: Hardware) -> "Expert":
         return replace(self, hardware=hardware)
 
-    @explaining_full_memory()
     def __call__(self, values: np.ndarray) -> np.ndarray:
         """Log posteriors [T, outputs] of one utterance's features [T, D]."""
         count = len(values)
-        result = np.empty((count + -count % _ROWS, self.n_outputs), np.float32)
-        if count:
-            x = self._tensor(np.ascontiguousarray(self.standardised(values)))
-            for first in range(0, count, _MAX_ROWS):
-                block = result[first : first + _MAX_ROWS]
-                rows = torch.from_numpy(self.windows(first + np.arange(len(block)), count).ravel())
-                windows = x.index_select(0, rows.to(x.device)).view(len(block), -1)
-                block[:] = self._recognising_logits(windows).log_softmax(1).cpu().numpy()
-        return result[:count]
+        x = np.ascontiguousarray(self.standardised(values), np.float32)
+        result = np.empty((count, self.n_outputs), np.float32)
+        for first in range(0, count, _MAX_ROWS):
+            frames = np.arange(first, min(first + _MAX_ROWS, count))
+            windows = x.take(self.windows(frames, count), axis=0).reshape(len(frames), -1)
+            result[first : first + _MAX_ROWS] = self._log_posteriors(windows)
+        return result
+
+    def _log_posteriors(self, windows: np.ndarray) -> np.ndarray:
+        if self.hardware.is_gpu or self.hardware.precision == "bf16":
+            from asr.acoustic.experts.torch_mlp import log_posteriors_by
+
+            return log_posteriors_by(self.logits, windows, self.hardware.device)
+        x = windows
+        for weights, biases in zip(self._transposed[:-1], self.layers[1::2]):
+            x = x @ weights
+            _rectify(x, biases)
+        logits = x @ self._transposed[-1] + self.layers[-1]
+        logits -= logits.max(1, keepdims=True)
+        return logits - np.log(np.exp(logits).sum(1, keepdims=True))
+
+    @lazy
+    def _transposed(self) -> list[np.ndarray]:
+        """Each layer's weights [inputs, units], which BLAS reads fastest."""
+        return [np.ascontiguousarray(weights.T) for weights in self.layers[::2]]
 
 
-class _Mlp(nn.Module):
-    """An MLP expert as a module, slid along a chunk."""
-
-    def __init__(self, expert: Expert) -> None:
-        super().__init__()
-        self._expert = expert
-        device = expert.hardware.device
-        self.layers = nn.ParameterList(torch.tensor(x, device=device) for x in expert.layers)
-
-    def forward(self, frames: torch.Tensor) -> torch.Tensor:
-        return forward(self._expert._slid_along(frames).flatten(2), list(self.layers))
+@njit(cache=True, nogil=True)
+def _rectify(x: np.ndarray, biases: np.ndarray) -> None:
+    """Add the biases and apply the ReLU, in place and in one pass."""
+    for frame in range(x.shape[0]):
+        for unit in range(x.shape[1]):
+            value = x[frame, unit] + biases[unit]
+            x[frame, unit] = 0 if value < 0 else value

@@ -2,15 +2,17 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, is_dataclass, replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import torch
 
 from asr.acoustic.hardware import CPU, Hardware
 from asr.acoustic.protocols import ASSUMED_REACH, Arrays, Estimator, Examples, FrameClassifier
 from asr.acoustic.standardising import Standardising, saved_inputs, standardiser
 from asr.errors import AsrError
+
+if TYPE_CHECKING:
+    import torch
 
 LEAST_LOG_POSTERIOR = -1e4  # stands for log 0, so that some path always survives
 _MODEL = "model."
@@ -47,7 +49,7 @@ class FittedExpert(Standardising):
     def on(self, hardware: Hardware) -> "FittedExpert":
         return replace(self, hardware=hardware)
 
-    def chunk_logits(self, frames: torch.Tensor) -> torch.Tensor:
+    def chunk_logits(self, frames: "torch.Tensor") -> "torch.Tensor":
         if not hasattr(self.model, "logits"):
             raise AsrError(
                 f"adaptation passes gradients through each expert, so {type(self.model).__name__} "

@@ -12,6 +12,7 @@ import torch
 from numba import njit
 
 from asr.acoustic.experts.expert import Expert
+from asr.acoustic.experts.torch_mlp import log_posteriors_by
 from asr.acoustic.protocols import AnyExpert
 from asr.errors import AsrError
 from asr.lazy import lazy
@@ -53,7 +54,10 @@ class Int8Expert(Expert):
     def _integer_layers(self) -> list[_Layer]:
         return list(map(_Layer.of, self.layers[::2], self.layers[1::2]))
 
-    def _recognising_logits(self, windows: torch.Tensor) -> torch.Tensor:
+    def _log_posteriors(self, windows: np.ndarray) -> np.ndarray:
+        return log_posteriors_by(self._integer_logits, windows, "cpu")
+
+    def _integer_logits(self, windows: torch.Tensor) -> torch.Tensor:
         x = windows
         for number, layer in enumerate(self._integer_layers):
             zero_point = 128 if number == 0 else 0  # a ReLU's outputs have no sign

@@ -4,7 +4,6 @@ from typing import Any
 
 from asr.acoustic.experts.expert import Expert, MlpSettings
 from asr.acoustic.experts.fitted import FittedExpert
-from asr.acoustic.experts.network import NetworkExpert
 from asr.acoustic.hardware import Hardware
 from asr.acoustic.protocols import AnyExpert, Arrays, Estimator
 
@@ -15,4 +14,6 @@ def expert_from_arrays(arrays: Arrays, network: Any, hardware: Hardware) -> AnyE
         return Expert.from_arrays(arrays, hardware)
     if isinstance(network, Estimator):
         return FittedExpert.from_arrays(arrays, network, hardware)
+    from asr.acoustic.experts.network import NetworkExpert  # it imports torch
+
     return NetworkExpert.from_arrays(arrays, network, hardware)

@@ -10,7 +10,6 @@ from asr.acoustic.hardware import CPU, Hardware
 from asr.digests.files import declared_sources
 from asr.frontend.encoder.encoder_files import ModelKind, model_files, model_folder, pinned_place
 from asr.lazy import lazy
-from asr.recognizer.rescoring.causal_network import load_network
 
 Capitals = Literal["english", "sentence", "none"]
 _PRONOUN_I = re.compile(r"(?<!\S)i(?=['’](?:m|d|ll|ve)\b|\s|$)")
@@ -51,6 +50,8 @@ class CausalLm:
         return replace(self, model=model, revision=revision)
 
     def __call__(self, sentences: Sequence[Sequence[str]], hardware: Hardware = CPU) -> list[float]:
+        from asr.recognizer.rescoring.causal_network import load_network  # it imports torch
+
         folder = model_folder(_KIND, self.model, self.revision)
         network = load_network(folder, hardware, self._stamp)
         return network.log_probs([network.tokens(self.written(words)) for words in sentences])

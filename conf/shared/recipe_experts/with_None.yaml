@@ -17,5 +17,6 @@ align:
 decoder:
   beam: 25  # as accurate as the default there, in noise too, and over twice as fast
 tune:
+  widen: false  # so that every system of a table is tuned on the same values
   prior_scales: [0, 0.25, 0.5, 0.75, 1, 1.25]
   word_penalties: [-8, 0, 4, 8, 13, 19, 27, 38, 55, 80]
