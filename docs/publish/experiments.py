@@ -170,6 +170,11 @@ _RESCORED = {
     ),
 }
 
+
+def _on_the_sentence_model(cases: str) -> Experiment:
+    return Experiment(f"make bench ARGS='{cases} --run outputs/results/sentences_rescored'", "an4")
+
+
 _BAND_NOISES = "band:20-642@0,band:642-1803@0,band:1803-3966@0,band:3966-8000@0"
 _STREAMS = {
     "streams": Experiment(
@@ -222,14 +227,15 @@ EXPERIMENTS = {
     ),
     **_ANY_LANGUAGE,
     **_RESCORED,
-    "bench": Experiment("make bench ARGS='features search recognition training fast'", "an4"),
+    "bench": Experiment(
+        "make bench ARGS='features search recognition training start_up fast'", "an4"
+    ),
     "bench_size": Experiment("make bench ARGS='large hour linearity ctm'", "an4"),
     "bench_corpus": Experiment("make bench ARGS=corpus", "an4"),
     "bench_two_processes": Experiment("make bench ARGS=two_processes", "an4"),
     "bench_sweeps": Experiment("make bench ARGS='sweep report'", "an4"),
     "bench_slurm": Experiment("make bench ARGS=slurm", "an4"),
     "bench_faults": Experiment("make bench ARGS='faults faulty_hour swapped'", "an4"),
-    "bench_n_best": Experiment("make bench ARGS=n_best", "an4"),
     "bench_going_on": Experiment("make bench ARGS=going_on", "an4"),
     "bench_confidence": Experiment("make bench ARGS=confidence", "an4"),
     "bench_threads": Experiment("make bench ARGS=threads", "an4"),
@@ -243,9 +249,8 @@ EXPERIMENTS = {
     "bench_calibration": Experiment("make bench ARGS=calibration", "an4"),
     "bench_real_pairs": Experiment("make bench ARGS=real_pairs", "an4"),
     "bench_language": Experiment("make bench ARGS='arpa letter_to_sound'", "an4"),
-    "bench_sentences": Experiment(
-        "make bench ARGS='opening sentences --run outputs/results/sentences'", "an4"
-    ),
+    "bench_sentences": _on_the_sentence_model("opening sentences moonshine"),
+    "bench_n_best": _on_the_sentence_model("n_best"),
     "bench_search_errors": Experiment(
         "make bench ARGS='search_errors --run outputs/results/sentences'", "an4"
     ),

@@ -31,6 +31,10 @@ def dev_utterances(run, every):
     return MiniLibriSpeech(root).read(Reading()).dev[::every]
 
 
+def first_pass(run):
+    return Recognizer.load(run).with_rescoring(None)
+
+
 def opening(run):
     seconds = float(subprocess.check_output([sys.executable, "-c", _OPEN, str(run)]))
     yield {"Work": "Opening the model", "Seconds, without imports": f"{seconds:.1f}"}
@@ -40,7 +44,7 @@ def recognition(run):
     import pocketsphinx
 
     utterances = dev_utterances(run, every=40)
-    model = Recognizer.load(run)
+    model = first_pass(run)
     sphinx = pocketsphinx.Decoder(loglevel="FATAL")
     pcm = {u.id: (u.audio.read().samples * 32768).astype(np.int16) for u in utterances}
 
@@ -60,7 +64,7 @@ def recognition(run):
 def search_errors(run):
     """Nothing is timed, so it may use every core."""
     utterances = dev_utterances(run, every=1)
-    model = Recognizer.load(run)
+    model = first_pass(run)
     usual = model.decoder
     settings = replace(
         usual.settings,

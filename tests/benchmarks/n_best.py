@@ -4,22 +4,14 @@ import time
 from functools import partial
 
 import numpy as np
-import torch
+from large import dev_utterances, first_pass
 from material import system_of, timed
 from rapidfuzz.distance import Levenshtein
 
-from asr.audio.source import AudioSource
-from asr.corpus.model import find_root
-from asr.hmm import Decoder, HmmSettings, SearchSettings, Topology
-from asr.language import Pronunciation, arpa_words, compile_arpa
-from asr.parallel import use_threads
 from asr.recognizer import Features
-from asr.text.words import normalize_word
 
 COUNT = 30
-_CTC_MODEL = "facebook/wav2vec2-base-960h"
-_SNR_DB = 9  # of white noise, without which that model leaves a list no errors to mend
-_MOST_SENTENCES = 10
+_EVERY_SENTENCE = 20
 _EVERY_AN4 = 2  # since the exact lists are slow
 
 
@@ -33,43 +25,13 @@ def _an4():
     return model.decoder, (model.word_penalty, model.lm_weight), matrices, references
 
 
-def _noisy_sentences():
-    root = find_root(None, "LibriSpeech") / "dev-clean-2"
-    rng = np.random.default_rng(0)
-    for path in sorted(root.rglob("*.flac"))[:_MOST_SENTENCES]:
-        (transcripts,) = path.parent.glob("*.trans.txt")
-        lines = dict(line.split(maxsplit=1) for line in transcripts.read_text().splitlines())
-        samples = AudioSource(str(path)).read().samples
-        noise = rng.normal(0, samples.std() * 10 ** (-_SNR_DB / 20), len(samples))
-        yield samples + noise, lines[path.stem].lower().split()
-
-
-def _large_vocabulary():
-    """A CTC model's letters stand in for phones, so no model needs hours of training."""
-    from transformers import Wav2Vec2ForCTC, Wav2Vec2Processor
-
-    use_threads(1)
-    processor = Wav2Vec2Processor.from_pretrained(_CTC_MODEL)
-    network = Wav2Vec2ForCTC.from_pretrained(_CTC_MODEL)
-    columns = {k.lower(): v for k, v in processor.tokenizer.get_vocab().items() if len(k) == 1}
-    topology = Topology.monophone(columns, HmmSettings(chain=True))
-    blank = processor.tokenizer.pad_token_id
-    matrices, references = [], []
-    for samples, words in _noisy_sentences():
-        with torch.no_grad():
-            inputs = processor(samples, sampling_rate=16000, return_tensors="pt").input_values
-            log_posteriors = network(inputs).logits[0].log_softmax(1).numpy()
-        entered = log_posteriors[:, [columns.get(phone, blank) for phone in topology.phones]]
-        held = np.logaddexp(entered, log_posteriors[:, [blank]])
-        matrices.append(np.stack([entered, held], axis=2).reshape(len(held), -1))
-        references.append(words)
-
-    path = find_root(None, "librispeech-lm") / "books-small.arpa.gz"
-    words = sorted(w for w in set(map(normalize_word, arpa_words(path))) if set(w) <= set(columns))
-    lexicon = {word: [Pronunciation((*word, "|"))] for word in words}
-    settings = SearchSettings(beam=9, max_active=3500, max_word_ends=150)  # as for sentences
-    decoder = Decoder(topology, lexicon, words, compile_arpa(path, words), settings)
-    return decoder, (0.0, 1.0), matrices, references
+def _sentences(run):
+    utterances = dev_utterances(run, every=_EVERY_SENTENCE)
+    model = first_pass(run)
+    features = (model.extract_features([u.audio.read()])[0][0] for u in utterances)
+    matrices = [model.scores(model.log_posteriors(each)) for each in features]
+    references = [u.words for u in utterances]
+    return model.decoder, (model.word_penalty, model.lm_weight), matrices, references
 
 
 def _rows(task, decoder, weights, matrices, references):
@@ -96,6 +58,6 @@ def _rows(task, decoder, weights, matrices, references):
         }
 
 
-def n_best():
-    yield from _rows("Sentences with a trigram", *_large_vocabulary())
+def n_best(run):
+    yield from _rows("Sentences with a trigram", *_sentences(run))
     yield from _rows("AN4 with a word loop", *_an4())

@@ -39,15 +39,32 @@ print(used.ru_utime + used.ru_stime, used.ru_maxrss / (1e9 if sys.platform == "d
 """
 
 
-def measured(*arguments):
+def measured(*arguments, program=("-m", "asr")):
     """Wall seconds, CPU seconds and peak gigabytes, on one thread."""
     start = time.perf_counter()
-    command = [sys.executable, "-c", _MEASURE, sys.executable, "-m", "asr", *map(str, arguments)]
+    command = [sys.executable, "-c", _MEASURE, sys.executable, *program, *map(str, arguments)]
     done = subprocess.run(
         command, capture_output=True, text=True, env=os.environ | {"OMP_NUM_THREADS": "1"}
     )
     assert done.returncode == 0, done.stderr
     return time.perf_counter() - start, *map(float, done.stdout.split())
+
+
+def start_up():
+    def cpu_s(*arguments, **options):
+        return min(measured(*arguments, **options)[1] for _ in range(3))
+
+    peers_s = cpu_s(program=("-c", "import torch"))
+    with tempfile.TemporaryDirectory() as folder:
+        recognizer("fp32").save(folder)
+        command = "transcribe", folder, an4().data.corpus.test[0].audio.location
+        for precision in ("fp32", "bf16"):
+            own_s = cpu_s(*command, "--precision", precision)
+            yield {
+                "Precision": precision,
+                "CPU seconds": f"{own_s:.1f}",
+                "As a multiple of importing torch": f"{own_s / peers_s:.2f}",
+            }
 
 
 def fast_recipe():

@@ -59,6 +59,8 @@ def test_an_edit_to_the_package_changes_the_steps_that_run_it(module, old, new, 
     source = snapshot.SOURCES[module].decode()
     assert old in source
     edited = Package(snapshot.SOURCES | {module: source.replace(old, new).encode()})
+    own = edited._definitions  # no other module need be parsed again
+    edited._definitions = lambda name: (own if name == module else OURS._definitions)(name)
     assert {k for k, name in STEPS.items() if edited.digest(*name) != OURS.digest(*name)} == changed
 
 

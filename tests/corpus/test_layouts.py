@@ -48,6 +48,18 @@ def test_synthetic_speech_is_seeded_and_its_voices_are_disjoint(tmp_path, speech
     assert sounds[0] == sounds[1] != sounds[2]
 
 
+def test_voices_that_are_left_out_do_not_speak(tmp_path):
+    voices = Synthetic(size=5, left_out=("Alex", "Nguyen", "Mike"))
+    voices.generate(tmp_path)
+    speakers = {u.speaker for u in everything(voices.read_generated(tmp_path)).values()}
+    assert len(speakers) == 7
+    assert not [each for each in speakers if each.endswith(voices.left_out)]
+    with pytest.raises(AsrError, match="Nobody is none of Alex, "):
+        Synthetic(left_out=("Nobody",))
+    with pytest.raises(AsrError, match="no voice for the dev set"):
+        Synthetic(left_out=VOICES["dev"])
+
+
 def test_an4(corpora):
     corpora("an4")
     corpus = read(An4())

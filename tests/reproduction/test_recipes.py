@@ -171,6 +171,16 @@ def test_verdicts(ours, theirs, lower, not_lower):
     assert found == [lower, not_lower]
 
 
+@pytest.mark.whole
+def test_the_demonstration_shows_a_gain_and_warns_of_nothing(asr, tmp_path):
+    done = asr("run", "recipe=demo", "hydra.run.dir=run")
+    assert "warning" not in (done.out + done.err).lower()
+    (claim,) = Results.load(tmp_path / "run/results.json").claims
+    assert claim.verdict == "holds"
+    figure = done.out.partition("Figure: ")[2].split()[0]
+    assert (tmp_path / figure).exists()
+
+
 def test_verdicts_on_variation():
     steady, shaky = cells(Setup("a"), "x", "y"), cells(Setup("b"), "x", "y")
     errors = dict(zip(steady + shaky, np.array([5, 5, 0, 1])[:, None, None] * np.ones((4, 1, 20))))
