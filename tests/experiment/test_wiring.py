@@ -150,14 +150,15 @@ def test_the_linear_input_makes_a_recogniser_surer_of_faint_features(stage, tmp_
 
 
 def test_the_tuned_weights_are_those_that_decode():
+    fixed = *SMALL, "tune.widen=false"
     usual, heavy, mixed = (
-        wired(*SMALL, "lm.order=2", f"tune.lm_weights={weights}")
+        wired(*fixed, "lm.order=2", f"tune.lm_weights={weights}")
         for weights in ("[1,2]", "[90,99]", "[2,3,99]")
     )
     assert error_rate(heavy) > 40 + error_rate(usual)
     assert mixed.recognizer().lm_weight < 99
-    assert error_rate(wired(*SMALL, "tune.word_penalties=[300,400]")) > 40 + error_rate(usual)
-    assert error_rate(wired(*SMALL, "tune.prior_scales=[20,30]")) > 40 + error_rate(usual)
+    assert error_rate(wired(*fixed, "tune.word_penalties=[300,400]")) > 40 + error_rate(usual)
+    assert error_rate(wired(*fixed, "tune.prior_scales=[20,30]")) > 40 + error_rate(usual)
 
 
 def test_a_file_that_a_stage_opens_is_in_its_key_and_in_its_model(stage, tmp_path):

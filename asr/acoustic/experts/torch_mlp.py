@@ -62,8 +62,9 @@ class MlpModule(nn.Module):
 
     def __init__(self, layers: Sequence[np.ndarray], offsets: np.ndarray, device: str) -> None:
         super().__init__()
-        self._offsets = torch.tensor(offsets, device=device)
+        on_device = torch.tensor(offsets, device=device)
+        self._splice = lambda frames: _spliced(frames, on_device)  # which its copies share
         self.layers = nn.ParameterList(torch.tensor(x, device=device) for x in layers)
 
     def forward(self, frames: torch.Tensor) -> torch.Tensor:
-        return forward(_spliced(frames, self._offsets).flatten(2), list(self.layers))
+        return forward(self._splice(frames).flatten(2), list(self.layers))
