@@ -87,6 +87,8 @@ def _if_main_only(key: str, usual: Any, *, _root_: DictConfig) -> Any:
 
 OmegaConf.register_new_resolver("if_main_only", _if_main_only, replace=True)
 OmegaConf.register_new_resolver("help_text", help_text, replace=True)
+# Hydra copies the whole store for each config, only to read it. That is a third of its time.
+ConfigStore.__deepcopy__ = lambda store, _: store  # type: ignore[attr-defined]
 _store = ConfigStore.instance()
 _store.store("Config", asdict(Config()), group="defaults", package="_global_")
 for _cls in filter(is_dataclass, _CLASSES):
