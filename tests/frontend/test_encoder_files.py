@@ -224,7 +224,7 @@ def test_a_saved_model_keeps_its_revision_when_the_hubs_model_changes(
     np.testing.assert_array_equal(encoded("some/model"), encoded(tmp_path / "changed"))
     np.testing.assert_array_equal(encoded("some/model", revision=FIRST), encoded(whisper))
     for encoder in (None, "some/model", str(whisper)):
-        opened = Recognizer.load(tmp_path / "model", encoder=encoder)
+        opened = Recognizer.load(tmp_path / "model", encoder=encoder, precision="fp32")
         np.testing.assert_array_equal(opened.front_end(babble(1)).values, encoded(whisper))
 
 

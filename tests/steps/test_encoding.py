@@ -84,7 +84,7 @@ def test_an_edited_transcript_is_aligned_again_and_not_encoded(encoder, encoded,
 
 
 def test_folds_that_train_in_noise_share_encodings_of_its_training_half(encoder, encoded, tmp_path):
-    replicate = folds(tmp_path, *encoder, "train_condition=white@10")
+    replicate = folds(tmp_path, *encoder, "train_condition=white@10", "precision=fp32")
     build_features(replicate.systems)
     assert replicate.first.training.streams
     assert list(encoded.values()) == [1] * len(replicate.first.data.utterances)
