@@ -85,8 +85,8 @@ def test_a_causal_model_rescores_a_run_and_its_saved_model(asr, tmp_path, speech
 
 def test_a_rescorer_that_knows_the_text_nears_the_oracle(asr, own_modules, tmp_path, speech):
     own_modules(knowing=KNOWS_THE_TEXT.format({u.words for u in (*speech.dev, *speech.test)}))
-    weak = "decoder.word_penalty=-7", "+rescore.model._target_=knowing.Knows"
-    asr("run", *SMALL, *weak, "hydra.run.dir=run")
+    weak = "combine.prior_scale=3", "rescore.word_bonus=0"  # so that only the rescorer can help
+    asr("run", *SMALL, *weak, "+rescore.model._target_=knowing.Knows", "hydra.run.dir=run")
     run, found = tmp_path / "run", results(tmp_path / "run")
     (listing,) = (each for each in found["listings"] if each["name"] == "n_best")
     ((_, first, second, oracle, length),) = listing["rows"]
