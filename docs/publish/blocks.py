@@ -52,6 +52,11 @@ _WITH_AN_ENCODER = [
     _Line("encoder_an4", "AN4, with a trigram of the training text"),
     _Line("encoder_an4", "The same, in factory noise at 12 dB", "", "factory1@12"),
 ]
+_RESCORED = {
+    "sentences_rescored": "`experiment=mini_librispeech`",
+    "encoder_rescored": "`experiment=pretrained`, on whisper-base's encoder",
+    "small_rescored": "The same on whisper-small's",
+}
 _MBOSHI = {
     "mboshi": "`experiment=sentences`, from half an hour",
     "mboshi_from_english": "The same, going on from Mini LibriSpeech's model",
@@ -106,6 +111,19 @@ def sentence_accuracy(records: Records) -> str:
 
 def encoder_accuracy(records: Records) -> str:
     return _error_rates(_WITH_AN_ENCODER, records)
+
+
+def rescored_accuracy(records: Records) -> str:
+    rows = []
+    for name in filter(records.__contains__, _RESCORED):
+        results = records[name].results
+        assert results
+        (lists,) = (listing for listing in results.listings if listing.name == "n_best")
+        ((*_, oracle, _),) = lists.rows
+        passes = (_text(seeds_cell([row])) for row in results.rows)
+        rows.append([_RESCORED[name], *passes, f"{oracle}"])
+    header = ["System", "First pass", "With GPT-2, which may have read these books", "Oracle"]
+    return table(header, rows, text_columns=1)
 
 
 def _with_characters(descriptions: dict[str, str], records: Records) -> str:

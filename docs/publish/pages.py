@@ -17,6 +17,7 @@ _TABLES: dict[str, Callable[[Records], str]] = {
     "band_accuracy": blocks.band_accuracy,
     "sentence_accuracy": blocks.sentence_accuracy,
     "encoder_accuracy": blocks.encoder_accuracy,
+    "rescored_accuracy": blocks.rescored_accuracy,
     "mboshi_accuracy": blocks.mboshi_accuracy,
     "mboshi_encoder_accuracy": blocks.mboshi_encoder_accuracy,
     "sources": blocks.sources,
