@@ -28,9 +28,7 @@ _ACCURACY = [
     _Line("an4_bigram", "The same, with a bigram of the training text"),
     _Line("robust", "`experiment=robust`: trained in generated noise, adapted, tested clean"),
     _Line("robust", "The same, in factory noise at 12 dB, unseen in training", "", "factory1@12"),
-    _Line(
-        "robust_streams", "`experiment=robust_streams`: five experts on three streams, tested clean"
-    ),
+    _Line("robust_streams", "`experiment=robust_streams`: five experts, tested clean"),
     _Line("robust_streams", "The same, in factory noise at 12 dB", "", "factory1@12"),
     _Line("fsdd", "`corpus=fsdd`, whose test speakers are also in training"),
 ]

@@ -52,7 +52,7 @@ def test_voices_that_are_left_out_do_not_speak(tmp_path):
     voices = Synthetic(size=5, left_out=("Alex", "Nguyen", "Mike"))
     voices.generate(tmp_path)
     speakers = {u.speaker for u in everything(voices.read_generated(tmp_path)).values()}
-    assert len(speakers) == 7
+    assert len(speakers) == 5 + 2 + 2
     assert not [each for each in speakers if each.endswith(voices.left_out)]
     with pytest.raises(AsrError, match="Nobody is none of Alex, "):
         Synthetic(left_out=("Nobody",))
