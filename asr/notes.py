@@ -8,6 +8,7 @@ Kind = Literal[
     "remark",
     "bandwidth",  # audio that has less of it than the model's rate holds
     "finding",  # what a sweep found, which belongs under its table
+    "not_test",  # the figures are not the test set's, which belongs there too
     "folds",  # how the speakers were divided into folds
     "grid_edge",  # tuning ended on an edge of its grid
     "method",  # how the figures were obtained, which belongs beside any that are quoted

@@ -28,6 +28,7 @@ def inspect(arguments: Sequence[str]) -> int:
     name = safe_name("-".join(filter(None, [found.id, found.condition, args.system])))
     out = args.out or args.run / "inspected" / f"{name}.png"
     write_file(out, timeline(figure_of(found), out.suffix.lower()[1:]))
+    print(f"Condition:  {found.condition}")
     print(f"Reference:  {found.reference or '(it cannot be aligned)'}")
     print(f"Hypothesis: {found.hypothesis}")
     print(f"Saved in {out}")

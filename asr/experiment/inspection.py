@@ -37,7 +37,7 @@ def training_curves(system: System, experts: Sequence[str]) -> Figure:
         Panel("", "epoch", "training loss (nats)", losses),
         Panel("", "epoch", "dev frame accuracy (%)", accuracies),
     ]
-    caption = "The first seed and fold of the system that the report looks inside."
+    caption = "The first seed and fold of the system that is saved as the model."
     return Figure(TRAINING, "Training curves", panels, columns=2, caption=caption)
 
 

@@ -232,7 +232,8 @@ def primary_confusions(results: Results, folder: Path) -> Iterator[TextTable]:
 
 def pressing_remarks(results: Results) -> list[str]:
     """The remarks that a terminal shows: failures, findings, and warnings that need action."""
-    notes = [n for n in results.notes if needs_action(n) or results.note_kinds.get(n) == "finding"]
+    kinds = results.note_kinds
+    notes = [n for n in results.notes if needs_action(n) or kinds.get(n) in ("finding", "not_test")]
     return [*_failures(results), *_summaries(results), *notes]
 
 

@@ -62,7 +62,7 @@ def print_grid(grid: TextTable, console: Console | None = None) -> None:
     intervals = sum(bool(cell.interval) for cell in next(iter(grid.rows), ())) <= 1
     console.print(Text(f"\n{grid.title}", "bold"))
     if len(list(_parts(grid, intervals))) > 1:
-        grid = replace(grid, header=list(map(_wrapped, grid.header)))
+        grid = _narrowed(grid)
     for number, part in enumerate(_parts(grid, intervals)):
         if number:
             console.print(Text("(continued)", "dim"))
@@ -88,6 +88,15 @@ def _console() -> Console:
 def _text(cell: Cell, intervals: bool) -> str:
     parts = cell.text, cell.interval if intervals else "", f"({cell.paper})" if cell.paper else ""
     return " ".join(filter(None, parts))
+
+
+def _narrowed(grid: TextTable) -> TextTable:
+    """With headings on two lines. A last column that repeats one word moves to the legend."""
+    word, *others = {row[-1].text for row in grid.rows} or {""}
+    if word.isalpha() and not others and len(grid.header) > grid.text_columns + 1:
+        legend = f"{grid.legend} In every row, {grid.header[-1]}: {word}.".strip()
+        grid = replace(grid.columns(range(len(grid.header) - 1)), legend=legend)
+    return replace(grid, header=list(map(_wrapped, grid.header)))
 
 
 def _wrapped(heading: str) -> str:

@@ -59,8 +59,14 @@ class Joint:
         joint.notes[:0] = notes_on_best(self.settings, self.records, flags)
         own = (note for note in joint.notes if note not in of_runs and kind_of(note) == "remark")
         joint.note_kinds = dict.fromkeys(own, "finding")
+        joint.note_kinds |= {note: "not_test" for note in of_runs if self._is_not_test(note)}
         joint.listings += self._every_system()
         return joint
+
+    def _is_not_test(self, note: str) -> bool:
+        """Whether it is a run's note of that kind, perhaps with its setting's name before it."""
+        kinds = (each for run in self.found.runs for each in run.results.note_kinds.items())
+        return any(kind == "not_test" and note.endswith(own) for own, kind in kinds)
 
     def _every_system(self) -> Iterator[Listing]:
         """List every system's score.

@@ -116,7 +116,7 @@ def _as_planned(sweep: Path, plan: Plan, found: Found, scope: Scope) -> list[Pat
     if n_others := sum(map(has_finished, left_out)):
         found.notes.append(
             f"The folder also keeps {counted(n_others, 'run')} from earlier commands. "
-            "`asr report --all` shows them too."
+            f"`asr report {sweep} --all` shows them too."
         )
     others = [] if scope == "planned" else _runs_within(sweep, found, scope, {*jobs, *left_out})
     return [*(run for runs in by_job for run in runs), *others]

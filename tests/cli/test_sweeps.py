@@ -102,12 +102,13 @@ def test_optuna_minimises_the_dev_error(asr_process, tmp_path):
 def test_report_compares_runs_and_warns_of_different_test_sets(asr, tmp_path):
     asr("run", *SMALL, "hydra.run.dir=good")
     asr("run", *SMALL, "decoder.word_penalty=500", "hydra.run.dir=bad")
-    asr("run", *SMALL, "evaluate_on=dev", "hydra.run.dir=dev")
+    assert "are on the dev set" in asr("run", *SMALL, "evaluate_on=dev", "hydra.run.dir=dev").out
     printed = asr("report", "bad", "good", "dev", "--baseline", "good", "--out", "joint").out
     ((setting, _, difference, p, *_, runs),) = results(tmp_path / "joint")["listings"][0]["rows"]
     assert (setting, difference > 50, p < 0.01) == ("decoder.word_penalty=500", True, True)
     assert runs == "one"  # they share their expert, so it is not provisional
     assert "test sets differ" in printed
+    assert "These figures are on the dev set" in " ".join(printed.split())
     assert "own folder" in asr("report", "bad", "--out", "good", status=2).err
 
     asr("report", "good", "bad", "--name", "Usual", "--name", "Mute", "--out", "named")

@@ -37,6 +37,11 @@ from asr.text.transcripts import Transcripts
 UNADAPTED = "-unadapted"
 UNRESCORED = "-unrescored"
 
+_ON_DEV = Note("These figures are on the dev set, which also tuned the decoder.", "not_test")
+_ON_HELD_OUT = Note(
+    "These figures are on held-out training speakers, not on the test set.", "not_test"
+)
+
 
 class Output(NamedTuple):
     """One recogniser of a system: some experts, and the rule that combines them."""
@@ -316,9 +321,9 @@ class System:
         notes += training.condition.notes
         notes += audio_notes(self.data.whole.speech.values(), self.cache)
         if self.config.scored_split == "dev":
-            notes.append("These figures are on the dev set, which also tuned the decoder.")
+            notes.append(_ON_DEV)
         elif self.config.evaluate_on == "dev":
-            notes.append("These figures are on held-out training speakers, not on the test set.")
+            notes.append(_ON_HELD_OUT)
         for features in features_of(self.config.features):
             if isinstance(features, Pretrained):
                 text = f"The features come from {features.model}, which is a pretrained encoder."
