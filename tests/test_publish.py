@@ -74,13 +74,14 @@ def test_a_headline_has_a_working_baseline_and_repeats_with_other_seeds(paper):
 
 @pytest.mark.whole
 def test_every_experiment_composes():
-    for experiment in EXPERIMENTS.values():
+    for name, experiment in EXPERIMENTS.items():
         if not experiment.is_benchmark:
             command = re.sub(
                 r"^asr reproduce (?=\w+\.)", "asr run +recipe._target_=", experiment.command
             )
             command = re.sub(r"^asr reproduce ", "asr run recipe=", command)
-            assert composed(shlex.split(command)[2:]).evaluate_on == "test"
+            expected = "dev" if name == "small_layers" else "test"  # that one makes a choice
+            assert composed(shlex.split(command)[2:]).evaluate_on == expected
 
 
 @pytest.mark.whole

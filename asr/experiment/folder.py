@@ -10,6 +10,7 @@ from typing import Any
 import yaml
 from filelock import FileLock, Timeout
 
+from asr.compat.defaults import with_present_defaults
 from asr.errors import AsrError
 from asr.experiment.config import Config
 from asr.experiment.identity import identity
@@ -133,7 +134,9 @@ def stored_settings(folder: Path) -> dict[str, Any] | None:
     """The settings in a folder's config.yaml, or None unless a run wrote it."""
     try:
         text = (folder / "config.yaml").read_text("utf-8")
-        return dict(yaml.load(text, _LOADER)) if text.startswith(_HEADER) else None
+        if not text.startswith(_HEADER):
+            return None
+        return with_present_defaults(dict(yaml.load(text, _LOADER)))
     except (OSError, ValueError, TypeError, yaml.YAMLError):
         return None
 

@@ -241,7 +241,8 @@ def test_own_corpus_with_its_faults(asr, tmp_path, speech):
         f"lexicon.path={root / 'lexicon.txt'}",
         "hydra.run.dir=run",
     )
-    assert "unheard (1)" in asr(*command).out
+    asr(*command)
+    assert "unheard (1)" in (tmp_path / "run/results.md").read_text()
     first = results(tmp_path / "run")
     assert first["skipped"] == {"short-train": "too little audio for the text"}
     assert first["rows"][0]["total"] == 2 + sum(len(u.words) for u in speech.test)

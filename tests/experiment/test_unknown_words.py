@@ -32,14 +32,14 @@ def test_g2p_pronunciations_are_trained_on_recognised_counted_and_saved(
     asr, gappy, tmp_path, speech
 ):
     write(tmp_path / "lm.arpa", arpa([*speech.lexicon, "ninet", "<unk>", "404"]))
-    printed = asr("run", *gappy, "lm.path=lm.arpa", "hydra.run.dir=run").out
+    asr("run", *gappy, "lm.path=lm.arpa", "hydra.run.dir=run")
     stored = results(tmp_path / "run")
     predicted = read_lexicon(tmp_path / "run/guessed.txt")
     assert stored["skipped"] == {}
     assert set(predicted) == {*MISSING, "ninet"}
     assert predicted["sixty"][0].phones[:4] == speech.lexicon["six"][0]
     assert "are used for 4 words of the training and dev text, and 1 more" in " ".join(
-        printed.split()
+        stored["notes"]
     )
 
     model = Recognizer.load(tmp_path / "run")
