@@ -100,6 +100,7 @@ def test_a_global_counts_by_its_state(scope):
         assert one == again != two, thing
 
 
+@pytest.mark.whole
 def test_another_process_finds_the_same_key(tmp_path):
     things = ", ".join(thing.format(1) for thing in THINGS)
     shared = "from numpy.random import normal\nfrom os import environ\nfrom random import random"
