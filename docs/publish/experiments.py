@@ -160,9 +160,17 @@ _ANY_LANGUAGE = {
 _GPT2 = "rescore.model=openai-community/gpt2"
 _ON_SENTENCES = f"{_PRETRAINED} corpus=mini_librispeech {SMALL_LM}"
 _WHISPER_SMALL = f"{_ON_SENTENCES} features.model=openai/whisper-small"
+
+
+def _rescored(command: str, cache: str) -> Experiment:
+    return Experiment(f"{command} {_GPT2}", cache, ("n_best",))
+
+
 _RESCORED = {
-    "sentences_rescored": _on_mini_librispeech(f"experiment=mini_librispeech {SMALL_LM} {_GPT2}"),
-    "encoder_rescored": Experiment(f"{_ON_SENTENCES} {_GPT2}", "encoder"),
+    "sentences_rescored": _rescored(
+        f"asr run experiment=mini_librispeech {SMALL_LM}", "mini_librispeech"
+    ),
+    "encoder_rescored": _rescored(_ON_SENTENCES, "encoder"),
     "small_layers": Experiment(
         f"{_WHISPER_SMALL} 'features.layers=[8,10,12]' 'streams.experts=[l8,l10,l12]' "
         "train_minutes=30 evaluate_on=dev",
