@@ -180,7 +180,7 @@ _RESCORED = {
 
 
 def _on_the_sentence_model(cases: str) -> Experiment:
-    return Experiment(f"make bench ARGS='{cases} --run outputs/results/sentences_rescored'", "an4")
+    return Experiment(f"make bench ARGS='{cases} --run outputs/results/sentences'", "an4")
 
 
 _BAND_NOISES = "band:20-642@0,band:642-1803@0,band:1803-3966@0,band:3966-8000@0"
@@ -259,7 +259,5 @@ EXPERIMENTS = {
     "bench_language": Experiment("make bench ARGS='arpa letter_to_sound'", "an4"),
     "bench_sentences": _on_the_sentence_model("opening sentences moonshine"),
     "bench_n_best": _on_the_sentence_model("n_best"),
-    "bench_search_errors": Experiment(
-        "make bench ARGS='search_errors --run outputs/results/sentences'", "an4"
-    ),
+    "bench_search_errors": _on_the_sentence_model("search_errors"),
 }
