@@ -23,6 +23,7 @@ from asr.notes import is_warning, kind_of, warning
 from asr.parallel import parallel_map
 from asr.steps.corpus.audio_survey import survey
 from asr.steps.corpus.data import Data
+from asr.steps.decode.rescoring import TryRescorer
 from asr.steps.language.lexicon import Words
 from asr.steps.texts import Texts
 
@@ -59,6 +60,7 @@ def check(config: Config, cache: Cache) -> Checked:
         _check_words(data, words, config, cache, found)
     except AsrError as error:
         found.obstacles.append(str(error))
+    found.obstacles += _rescorer_problems(data, config, cache)
     for listed in (found.problems, found.notes, found.obstacles):
         listed[:] = dict.fromkeys(listed)
     return found
@@ -82,6 +84,15 @@ def _check_words(data: Data, words: Words, config: Config, cache: Cache, found: 
     finally:
         found.problems += _unknown_words(data, words, unknown)
     words.require_fit()
+
+
+def _rescorer_problems(data: Data, config: Config, cache: Cache) -> Iterator[str]:
+    sentence = next((u.words for u in data.utterances if u.words), ())
+    try:
+        if (rescorer := config.rescorer(data.corpus.keeps_apostrophes)) is not None:
+            cache.build([TryRescorer(rescorer, sentence, config.hardware)])
+    except AsrError as error:
+        yield str(error)
 
 
 def _corpus_problems(data: Data) -> Iterator[str]:

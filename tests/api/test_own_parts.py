@@ -27,6 +27,13 @@ class IgnoresAudio(Combination):
         log_posteriors[0][:] = -np.log(log_posteriors[0].shape[1])  # this must harm no other system
         return log_posteriors[0]
 """
+WORDY = """
+from dataclasses import dataclass
+@dataclass(frozen=True)
+class Wordy:
+    def __call__(self, sentences):
+        return [200.0 * len(words) for words in sentences]
+"""
 
 
 def values(folder):
@@ -118,6 +125,19 @@ def test_a_recipe_runs_from_its_module(asr, own_modules, tmp_path):
         (system, condition) for system in ("cms", "rasta") for condition in ("clean", "white@3")
     ]
     assert [claim["text"] for claim in stored["claims"]] == ["RASTA beats CMS in noise"]
+
+
+@pytest.mark.whole
+def test_a_recipe_rescores_every_system_that_it_compares(asr, own_modules, tmp_path):
+    own_modules(my_recipe=EXAMPLES["my_recipe"], wordy=WORDY)
+    recipe = "reproduce", "my_recipe.Rasta", "experiment=tiny", "+recipe.snr_db=3"
+    own = "+rescore.model._target_=wordy.Wordy", "rescore.weight=1", "rescore.word_bonus=0"
+    asr(*recipe, "hydra.run.dir=plain")
+    asr(*recipe, *own, "hydra.run.dir=rescored")
+    plain, rescored = (results(tmp_path / name)["rows"] for name in ("plain", "rescored"))
+    assert {row["system"] for row in rescored} == {"cms", "rasta"}
+    for first, second in zip(plain, rescored, strict=True):
+        assert second["insertions"] > first["insertions"]
 
 
 @pytest.mark.parametrize(

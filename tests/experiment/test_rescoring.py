@@ -162,3 +162,6 @@ def test_what_cannot_rescore_is_refused_before_training(asr, tmp_path):
         refusal = asr("run", *SMALL, "seed=77", f"rescore.model={name}", status=2).err
         assert name.lstrip("./") in refusal
         assert "trained expert" not in refusal
+        checked = asr("check", *SMALL, f"rescore.model={name}", status=2)
+        assert name.lstrip("./") in checked.out + checked.err
+    asr("check", *SMALL, f"rescore.model={save_language_model(tmp_path / 'lm')}")
