@@ -176,6 +176,7 @@ _RESCORED = {
         "train_minutes=30 evaluate_on=dev",
         "encoder",
     ),
+    "small_rescored": _rescored(f"{_WHISPER_SMALL} 'features.layers=[12]'", "encoder"),
 }
 
 
