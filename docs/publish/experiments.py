@@ -154,7 +154,7 @@ _ANY_LANGUAGE = {
     "mboshi": _on_mboshi("sentences"),
     "mboshi_all": _on_mboshi("sentences", "all"),
     "english": _on_mini_librispeech(f"experiment=sentences corpus=mini_librispeech {SMALL_LM}"),
-    "mboshi_from_english": _on_mboshi("sentences", start_from="english"),
+    "mboshi_from_english": _on_mboshi("sentences", start_from="sentences"),
 }
 
 _GPT2 = "rescore.model=openai-community/gpt2"
