@@ -118,7 +118,7 @@ def test_a_run_whose_tuning_ended_on_an_edge_is_marked():
         ("an4", "", "clean"),
         ("an4_best", "", "clean"),
         ("an4_best", "-unadapted", "clean"),
-        ("robust", "", "factory1@12"),
+        ("robust_streams", "", "factory1@12"),
         ("sentences", "", "clean"),
         ("encoder_sentences", "", "clean"),
     ],
