@@ -121,6 +121,7 @@ def test_a_run_whose_tuning_ended_on_an_edge_is_marked():
         ("robust_streams", "", "factory1@12"),
         ("sentences", "", "clean"),
         ("encoder_sentences", "", "clean"),
+        ("small_rescored", "", "clean"),
     ],
 )
 def test_the_readme_repeats_the_stored_figures(name, suffix, condition):

@@ -55,7 +55,7 @@ _WITH_AN_ENCODER = [
 _RESCORED = {
     "sentences_rescored": "`experiment=mini_librispeech`",
     "encoder_rescored": "`experiment=pretrained`, on whisper-base's encoder",
-    "small_rescored": "The same on whisper-small's",
+    "small_rescored": "The same on whisper-small's last layer",
 }
 _MBOSHI = {
     "mboshi": "`experiment=sentences`, from half an hour",
