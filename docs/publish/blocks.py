@@ -118,8 +118,7 @@ def rescored_accuracy(records: Records) -> str:
     for name in filter(records.__contains__, _RESCORED):
         results = records[name].results
         assert results
-        lists = [row for listing in results.listings for row in listing.rows]
-        oracle = next((error for *_, error, _ in lists), "not recorded")
+        ((*_, oracle, _mean_length),) = (row for each in results.listings for row in each.rows)
         passes = (_text(seeds_cell([row])) for row in results.rows)
         rows.append([_RESCORED[name], *passes, f"{oracle}"])
     header = ["System", "First pass", "With GPT-2, which may have read these books", "Oracle"]
