@@ -1,5 +1,6 @@
 """Collecting a run's or a recipe's scores, with the transcripts that they came from."""
 
+import logging
 import platform
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
@@ -27,6 +28,8 @@ from asr.settings import digest_of
 from asr.steps.corpus.data import Data
 from asr.steps.train.masking import MaskExpert
 from asr.text.transcripts import Transcripts
+
+log = logging.getLogger(__name__)
 
 G2P_FILE = "guessed.txt"
 SUSPECTS = "suspects.txt"
@@ -145,6 +148,7 @@ class Outcome:
                 f"tuning ended on an edge of {_GRIDS[setting]} for {some(shown, 3)}. "
                 "Add values to that list."
             )
+            log.warning(text)
             self.note([warning(text, "grid_edge")])
 
     def note(self, notes: list[str]) -> None:

@@ -309,7 +309,6 @@ def test_only_warnings_follow_the_table_and_the_report_has_the_rest(asr, tmp_pat
     after = " ".join(done.out.partition("[95% interval]")[2].split())
     (warning,) = (note for note in results(tmp_path / "run")["notes"] if "Warning" in note)
     assert after == f"{warning} Saved in run"
-    assert "edge" not in done.err
     report = (tmp_path / "run/results.md").read_text()
     assert "Errors by speaker" in report
     assert "The speech is synthetic" in report
