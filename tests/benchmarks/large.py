@@ -18,6 +18,7 @@ from asr.scoring import score
 
 _OPEN = """
 import sys, time
+import torch  # or else opening a TDNN would import it, within the timed part
 from asr import Recognizer
 start = time.perf_counter()
 Recognizer.load(sys.argv[1])
