@@ -118,7 +118,8 @@ def rescored_accuracy(records: Records) -> str:
     for name in filter(records.__contains__, _RESCORED):
         results = records[name].results
         assert results
-        ((*_, oracle, _mean_length),) = (row for each in results.listings for row in each.rows)
+        (lists,) = (listing for listing in results.listings if listing.name == "n_best")
+        ((*_, oracle, _),) = lists.rows
         passes = (_text(seeds_cell([row])) for row in results.rows)
         rows.append([_RESCORED[name], *passes, f"{oracle}"])
     header = ["System", "First pass", "With GPT-2, which may have read these books", "Oracle"]
