@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterator
+from dataclasses import replace
 from statistics import geometric_mean, mean
 
 from asr.experiment.wiring.replicate import Replicate
@@ -16,10 +17,17 @@ from asr.text.transcripts import Transcripts
 from asr.text.words import characters
 
 
-def diagnose(replicate: Replicate) -> tuple[Diagnosis, list[Listing]]:
-    """Diagnose the primary system on clean speech, pooled over the folds."""
+def diagnose(replicates: list[Replicate]) -> tuple[Diagnosis, list[Listing]]:
+    """Diagnose the primary system on clean speech, pooled over the folds.
+
+    The listings are the first seed's.
+    """
+    replicate = replicates[0]
     first = replicate.first
-    decoded = replicate.refs_and_hyps([first.primary], Condition())[first.primary]
+    by_seed = [
+        each.refs_and_hyps([first.primary], Condition())[first.primary] for each in replicates
+    ]
+    cers = [round(character_error_rate(each.refs, each.hyps), 2) for each in by_seed]
     is_seen = [
         word in system.language.seen_words
         for system in replicate.systems
@@ -31,11 +39,16 @@ def diagnose(replicate: Replicate) -> tuple[Diagnosis, list[Listing]]:
         language_model=first.language.name,
         unseen_percent=round(100 * is_seen.count(False) / len(is_seen), 2),
         perplexity=round(geometric_mean(map(_perplexity, replicate.systems)), 1),
-        cer=round(character_error_rate(decoded.refs, decoded.hyps), 2),
+        cer=cers[0],
+        cer_by_seed=cers,
     )
-    listings = [_by_speaker(decoded, first.primary)] if decoded.speaker_of else []
+    listings = [_by_speaker(by_seed[0], first.primary)] if by_seed[0].speaker_of else []
     if first.rescorer is not None:
         listings.append(_n_best_lists(replicate))
+    if len(replicates) > 1:
+        listings = [
+            replace(each, title=f"{each.title}, seed {replicate.seed}") for each in listings
+        ]
     return diagnosis, listings
 
 

@@ -56,7 +56,7 @@ def run(workspace: Workspace, config: Config) -> Outcome:
     outcome.results.trained = [first.training.expert_step(name).key for name in experts]
     outcome.results.dev_error = round(mean(dev_score(s, s.primary).rate for s in systems), 2)
     if not first.of_phones:
-        outcome.results.diagnosis, outcome.results.listings = diagnose(seeded[0])
+        outcome.results.diagnosis, outcome.results.listings = diagnose(seeded)
     if first.language.is_estimated:
         lm = workspace.cache.get(first.graph.lm)
         outcome.language_model = arpa_text(lm, first.language.vocabulary)

@@ -16,7 +16,14 @@ from asr.report import set_ups, verdicts
 from asr.report.labels import headings, in_words
 from asr.scoring import Results, Row, Score, score
 from asr.scoring.errors import Pair
-from asr.scoring.results import Judgement, Listing, TableInfo, corpus_in_words, mean_and_interval
+from asr.scoring.results import (
+    Diagnosis,
+    Judgement,
+    Listing,
+    TableInfo,
+    corpus_in_words,
+    mean_and_interval,
+)
 from asr.text.transcripts import read_transcripts
 
 METRIC_NAMES = {
@@ -160,10 +167,18 @@ def mean_and_variance(
     return [[Cell(name), *cells] for name, *cells in zip(("mean", "variance"), *spreads)]
 
 
+def over_seeds(values: list[float]) -> str:
+    """The mean, with the standard deviation if there are several."""
+    return f"{mean(values):.1f} ± {stdev(values):.1f}" if len(values) > 1 else f"{values[0]:.1f}"
+
+
+def cer_text(diagnosis: Diagnosis) -> str:
+    return over_seeds(diagnosis.cer_by_seed or [diagnosis.cer])
+
+
 def seeds_cell(seeded: list[Row]) -> Cell:
-    values = [row.exact_value for row in seeded]
+    text = over_seeds([row.exact_value for row in seeded])
     paper = seeded[0].paper
-    text = f"{mean(values):.1f} ± {stdev(values):.1f}" if len(values) > 1 else f"{values[0]:.1f}"
     _, low, high = mean_and_interval(seeded)
     return Cell(text, f"[{low:.1f}, {high:.1f}]", "" if paper is None else f"{paper:.4g}")
 
@@ -249,7 +264,7 @@ def remarks(results: Results) -> list[str]:
     notes = _failures(results)
     if found := results.diagnosis:
         notes.append(
-            f"On clean speech, {results.primary} has a character error rate of {found.cer:.1f}%. "
+            f"On clean speech, {results.primary} has a character error rate of {cer_text(found)}%. "
             f"{found.unseen_percent:.1f}% of the words are unseen, and the perplexity is "
             f"{found.perplexity:,.0f}."
         )

@@ -201,13 +201,17 @@ class Listing:
 
 @dataclass(frozen=True)
 class Diagnosis:
-    """Figures that help to explain the primary system's errors on the clean test set."""
+    """Figures that help to explain the primary system's errors on the clean test set.
+
+    All but `cer_by_seed` are the first seed's. Results stored without it leave it empty.
+    """
 
     lexicon: str
     language_model: str
     unseen_percent: float
     perplexity: float
     cer: float
+    cer_by_seed: list[float] = field(default_factory=list)
 
 
 @dataclass(frozen=True)

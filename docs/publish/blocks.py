@@ -3,7 +3,7 @@
 from statistics import mean
 from typing import NamedTuple
 
-from asr.report.tables import Cell, claims_grid, grids, seeds_cell
+from asr.report.tables import Cell, cer_text, claims_grid, grids, seeds_cell
 from publish.experiments import EXPERIMENTS
 from publish.markdown import table, titled
 from publish.records import Records
@@ -133,9 +133,9 @@ def _with_characters(descriptions: dict[str, str], records: Records) -> str:
         assert results and results.diagnosis
         found = results.diagnosis
         seeded = [row for row in results.rows if row.system == results.primary]
-        figures = f"{found.unseen_percent:.0f}", _text(seeds_cell(seeded)), f"{found.cer:.1f}"
-        rows.append([descriptions[name], *figures])
-    header = ["System", "Unseen words (%)", "WER (%) and 95% interval", "CER (%)"]
+        figures = f"{found.unseen_percent:.0f}", _text(seeds_cell(seeded)), cer_text(found)
+        rows.append([descriptions[name], str(len(seeded)), *figures])
+    header = ["System", "Seeds", "Unseen words (%)", "WER (%) and 95% interval", "CER (%)"]
     return table(header, rows, text_columns=1)
 
 

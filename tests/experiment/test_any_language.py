@@ -61,6 +61,24 @@ def test_a_run_says_what_it_used_and_writes_its_ngram(asr, tmp_path, speech):
     assert 10 < run.results.diagnosis.perplexity < 200
 
 
+def test_with_several_seeds_a_report_has_their_mean_cer_and_names_the_seed_of_a_listing(
+    asr, tmp_path
+):
+    asr("run", *LETTERS, "seed=3", "seeds=2", "hydra.run.dir=run")
+    results = package.Run.load(tmp_path / "run").results
+    scored = [
+        asr("score", "run/ref.txt", f"run/{row.hyp}", "--unit", "char", "--json").out
+        for row in results.rows
+    ]
+    cers = results.diagnosis.cer_by_seed
+    assert len(set(cers)) == 2
+    assert all(f'"value": {cer}' in each for cer, each in zip(cers, scored, strict=True))
+    assert results.diagnosis.cer == cers[0]
+    expected = f"character error rate of {np.mean(cers):.1f} ± {np.std(cers, ddof=1):.1f}%."
+    assert expected in (tmp_path / "run/results.md").read_text()
+    assert results.listings[0].title == "Errors by speaker: raw-d-dd, clean, seed 3"
+
+
 def test_subwords_write_words_that_were_never_seen(tmp_path, speech):
     train = [u for u in speech.train if "sixteen" not in u.words]
     test = [u for u in speech.train if "sixteen" in u.words]
