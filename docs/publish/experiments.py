@@ -128,9 +128,10 @@ def _on_mini_librispeech(overrides: str) -> Experiment:
 
 
 def _on_mboshi(overlay: str, manifest: str = "half_hour", start_from: str = "") -> Experiment:
+    seeds = " seeds=5" if manifest == "half_hour" else ""  # all four hours cost too much
     corpus = f"corpus=folder corpus.root=$ASR_CORPORA/mboshi/{manifest}.csv"
     start = start_from and f" train.start_from=outputs/results/{start_from}/model"
-    command = f"asr run experiment={overlay} {corpus}{start}"
+    command = f"asr run experiment={overlay} {corpus}{seeds}{start}"
     return Experiment(command, "mboshi", prepare=write_manifests)
 
 
