@@ -1,6 +1,5 @@
 """Collecting a run's or a recipe's scores, with the transcripts that they came from."""
 
-import logging
 import platform
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
@@ -16,7 +15,7 @@ from asr.experiment.wiring.system import System
 from asr.files import safe_name
 from asr.frontend import Pretrained
 from asr.frontend.encoder.encoder_files import import_transformers
-from asr.notes import kind_of, warning
+from asr.notes import kind_of, log_warnings, warning
 from asr.parallel import available_cores
 from asr.recognizer import CausalLm, Recognizer
 from asr.scoring import Results, Row, Score, score
@@ -28,8 +27,6 @@ from asr.settings import digest_of
 from asr.steps.corpus.data import Data
 from asr.steps.train.masking import MaskExpert
 from asr.text.transcripts import Transcripts
-
-log = logging.getLogger(__name__)
 
 G2P_FILE = "guessed.txt"
 SUSPECTS = "suspects.txt"
@@ -144,12 +141,13 @@ class Outcome:
         """Warn of tunings that ended on a grid's edge, once every system is recorded."""
         for setting, by_tuning in self._at_edge.items():
             shown = list(by_tuning.values())
-            text = (
+            note = warning(
                 f"tuning ended on an edge of {_GRIDS[setting]} for {some(shown, 3)}. "
-                "Add values to that list."
+                "Add values to that list.",
+                "grid_edge",
             )
-            log.warning(text)
-            self.note([warning(text, "grid_edge")])
+            log_warnings([note])
+            self.note([note])
 
     def note(self, notes: list[str]) -> None:
         self.results.notes = list(dict.fromkeys(self.results.notes + notes))
